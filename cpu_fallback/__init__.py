@@ -1,0 +1,1 @@
+"""The NumPy backend of usn-gpu: plain arrays in, plain arrays out. Internal to usn-gpu."""

@@ -1,0 +1,124 @@
+"""Sums of mass times decay over pairs of different tiles.
+
+`mass` is (groups, tiles); `decay[dr, dc]` is the decay at that offset in rows and columns.
+A tile's pull on itself is left out, so that the caller can add it without cancellation.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from cpu_fallback.chunks import spans, threaded
+
+_PAIRS_PER_CHUNK = 1 << 17
+# Below this share of its bound, an FFT's rounding noise could reach the 24 bits that are kept.
+_FFT_NOISE_MARGIN = 1e-5
+
+
+def prefers_direct(groups: int, tiles: int, lattice: tuple[int, ...]) -> bool:
+    """Whether summing over all pairs of tiles is cheaper than transforming the lattice."""
+    return tiles * tiles <= 4 * (groups + 1) * lattice[0] * lattice[1] + 20_000
+
+
+def direct_field(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
+) -> np.ndarray:
+    """The pull of each group on each tile, a few tiles at a time."""
+
+    def pull_on(span: slice) -> np.ndarray:
+        offset = np.abs(row[span, None] - row) * decay.shape[1] + np.abs(col[span, None] - col)
+        return np.einsum("gs,ts->gt", mass, np.where(offset > 0, decay.take(offset), 0.0))
+
+    pieces = spans(len(row), max(1, _PAIRS_PER_CHUNK // len(row)))
+    return np.concatenate(list(threaded(pull_on, pieces, threads)), axis=1)
+
+
+def padded_shape(lattice: tuple[int, ...]) -> tuple[int, int]:
+    """Even, fast transform lengths that are long enough for offsets not to wrap around."""
+    rows, cols = (2 * scipy.fft.next_fast_len(side, real=True) for side in lattice)
+    return rows, cols
+
+
+def decay_spectrum(decay: np.ndarray, threads: int = 1) -> np.ndarray:
+    """The decay's rfft2. It is even in both axes, so a cosine transform of one quadrant does."""
+    rows, cols = padded_shape(decay.shape)
+    quadrant = np.zeros((rows // 2 + 1, cols // 2 + 1))
+    quadrant[: decay.shape[0], : decay.shape[1]] = decay
+    quadrant[0, 0] = 0.0
+    half = scipy.fft.dctn(quadrant, type=1, workers=threads)
+    return np.concatenate([half, half[-2:0:-1]])
+
+
+def parseval_weights(decay: np.ndarray, threads: int = 1) -> np.ndarray:
+    """Weights that turn a sum over two half spectra into the sum over pairs of tiles."""
+    weights = decay_spectrum(decay, threads)
+    weights[:, 1:-1] *= 2.0
+    rows, cols = padded_shape(decay.shape)
+    weights /= rows * cols
+    return weights
+
+
+def _row_spectra(mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: Any) -> np.ndarray:
+    lattice = np.zeros((shape[0], padded_shape(shape)[1]))
+    lattice[row, col] = mass
+    return scipy.fft.rfft(lattice, axis=1)
+
+
+def fft_attraction(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
+) -> np.ndarray:
+    """Group-by-group sums from forward transforms alone, a strip of frequencies at a time."""
+    weights = parseval_weights(decay, threads)
+    rows = list(threaded(lambda one: _row_spectra(one, row, col, decay.shape), mass, threads))
+
+    def strip_sum(span: slice) -> np.ndarray:
+        strip = np.stack([spectrum[:, span].T for spectrum in rows])
+        spectra = scipy.fft.fft(strip, n=len(weights), axis=2)
+        weighted = spectra * weights[:, span].T
+        return np.einsum(
+            "ik,jk->ij",
+            spectra.reshape(len(mass), -1).view(np.float64),
+            weighted.reshape(len(mass), -1).view(np.float64),
+        )
+
+    width = max(1, (1 << 15) // (len(weights) * len(mass)))
+    return np.sum(list(threaded(strip_sum, spans(weights.shape[1], width), threads)), axis=0)
+
+
+def field(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
+) -> np.ndarray:
+    """The pull of each group on each tile, by the cheaper method."""
+    if prefers_direct(*mass.shape, decay.shape):
+        return direct_field(mass, row, col, decay, threads)
+    spectrum, shape = decay_spectrum(decay, threads), padded_shape(decay.shape)
+
+    def convolve(one: np.ndarray) -> np.ndarray:
+        transformed = scipy.fft.fft(_row_spectra(one, row, col, decay.shape), shape[0], axis=0)
+        return scipy.fft.irfft2(transformed * spectrum, shape)[row, col]
+
+    return np.stack(list(threaded(convolve, mass, threads)))
+
+
+def attraction(
+    mass: np.ndarray,
+    row: np.ndarray,
+    col: np.ndarray,
+    decay: np.ndarray,
+    direct: Callable[..., np.ndarray],
+    transform: Callable[..., np.ndarray],
+) -> np.ndarray:
+    """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
+    if prefers_direct(*mass.shape, decay.shape):
+        return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
+    sums = transform(mass, row, col, decay)
+    norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))
+    bound = np.outer(norms, norms) * decay.ravel()[1:].sum()
+    # Only scattered groups, out of each other's reach, drown in the noise.
+    for first, second in np.argwhere(np.triu(np.abs(sums) < _FFT_NOISE_MARGIN * bound)):
+        held = np.flatnonzero(mass[first] + mass[second])
+        pull = direct(mass[second, held][None], row[held], col[held], decay)[0]
+        sums[first, second] = sums[second, first] = np.sum(mass[first, held] * pull)
+    return sums

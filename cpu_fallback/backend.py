@@ -1,0 +1,54 @@
+"""The CPU's side of the backend Protocol."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpu_fallback import attraction, sampling
+from cpu_fallback.plan import SamplingPlan
+
+if TYPE_CHECKING:
+    from cpu_fallback.graph import CpuGraph
+
+
+class CpuBackend:
+    name = "cpu"
+    runs_in_flight = 1
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
+    def exclusive(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def versions(self) -> dict[str, str]:
+        return {}
+
+    def check_room(self, people: int, friendships: float) -> None:
+        """The CPU has no memory but the host's, which the caller checks."""
+
+    def attraction(
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+    ) -> np.ndarray:
+        direct = partial(attraction.direct_field, threads=self.threads)
+        transform = partial(attraction.fft_attraction, threads=self.threads)
+        return attraction.attraction(mass, row, col, decay, direct, transform)
+
+    def sample_friendships(
+        self, plan: SamplingPlan, progress: Callable[[float], None]
+    ) -> tuple[np.ndarray, np.ndarray, int]:
+        return sampling.sample_friendships(plan, self.threads, progress, sampling.CHUNK)
+
+    def graph(self, layers: Mapping[str, tuple], people: int) -> "CpuGraph":
+        from cpu_fallback.graph import CpuGraph
+
+        # A device array copies itself to the host through `get`.
+        host = [
+            [ends.get() if hasattr(ends, "get") else ends for ends in layer]
+            for layer in layers.values()
+        ]
+        u, v = map(np.concatenate, zip(*host, strict=True))
+        return CpuGraph(u, v, people, self.threads)
