@@ -1,0 +1,104 @@
+"""The one Protocol that both backends meet, and the choice between them."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from cpu_fallback.plan import SamplingPlan
+from usn_gpu.errors import BackendError, check_choice, install_command
+
+BACKENDS = ("auto", "cpu", "gpu")
+Array = Any  # a NumPy or a CuPy array
+Layers = Mapping[str, tuple[Array, Array]]
+
+
+class Graph(Protocol):
+    """Primitives on one undirected graph. Results have one host value for every person."""
+
+    xp: Any  # the array module of u and v
+    u: Array
+    v: Array
+
+    def degrees(self) -> np.ndarray: ...
+
+    def components(self) -> np.ndarray:
+        """Labels that are equal within a component, and otherwise arbitrary."""
+
+    def triangles(self) -> np.ndarray: ...
+
+    def louvain(self, seed: int) -> np.ndarray:
+        """Labels that are equal within a community, and otherwise arbitrary."""
+
+    def distance_sums(self, sources: np.ndarray) -> np.ndarray:
+        """For each source, the sum of its distances to everyone it can reach."""
+
+    def tally(self, index: Array, size: int) -> np.ndarray:
+        """How often each of range(size) occurs in an array that lives beside u and v."""
+
+
+class Backend(Protocol):
+    """Array work alone. The model is written once, above this."""
+
+    name: str
+    # Runs that a sweep worker keeps going at once; only one is ever inside `exclusive`.
+    runs_in_flight: int
+
+    def exclusive(self) -> AbstractContextManager[Any]: ...
+
+    def versions(self) -> dict[str, str]: ...
+
+    def check_room(self, people: int, friendships: float) -> None:
+        """Refuse a run that cannot fit in memory of the backend's own, if it has any."""
+
+    def attraction(
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+    ) -> np.ndarray:
+        """Sum mass[i, s] * decay * mass[j, t] over ordered pairs of different tiles s and t."""
+
+    def sample_friendships(
+        self, plan: SamplingPlan, progress: Callable[[float], None]
+    ) -> tuple[Array, Array, int]:
+        """Sorted edges u < v, and the number dropped for joining housemates."""
+
+    def graph(self, layers: Layers, people: int) -> Graph: ...
+
+
+def to_host(array: Array) -> np.ndarray:
+    return array if isinstance(array, np.ndarray) else array.get()
+
+
+def select_backend(
+    request: str, threads: int, work: Literal["generation", "analysis"] = "generation"
+) -> tuple[Backend, str]:
+    """The backend to use and the reason for it. The GPU must prove itself first."""
+    from cpu_fallback.backend import CpuBackend
+
+    check_choice("backend", request, BACKENDS)
+    if request == "cpu":
+        return CpuBackend(threads), "as requested"
+    from usn_gpu.cuda import probe
+
+    found = probe.generation() if work == "generation" else probe.analysis()
+    if found.usable:
+        from usn_gpu.cuda.backend import CudaBackend
+
+        return CudaBackend(), found.detail
+    if request == "auto":
+        return CpuBackend(threads), found.detail
+    raise BackendError(
+        f"The GPU backend cannot run {work}: {found.detail}. It needs an NVIDIA GPU with its "
+        f"driver, and {install_command('cuda12')} (or cuda13, to match the driver). "
+        "Or choose the backend 'cpu', which gives the same graph."
+    )
+
+
+def count_devices(request: str) -> int:
+    """GPUs for sweep workers, found without starting CUDA in this process."""
+    check_choice("backend", request, BACKENDS)
+    if request == "cpu":
+        return 0
+    from usn_gpu.cuda import probe
+
+    return probe.count_devices()

@@ -1,0 +1,39 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+backend = click.option(
+    "--backend",
+    type=click.Choice(["auto", "cpu", "gpu"]),
+    default="auto",
+    show_default=True,
+    help="auto takes the GPU if a test kernel runs on it.",
+)
+threads = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="CPU threads.  [default: all cores]"
+)
+layer = click.option(
+    "--layer",
+    type=click.Choice(["all", "friendship", "household"]),
+    default="all",
+    show_default=True,
+    help="Which edges to use.",
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
+
+
+def output(metavar: str, description: str, **settings: Any) -> Callable:
+    required = "default" not in settings
+    return click.option(
+        "-o", "--output", required=required, metavar=metavar, help=description, **settings
+    )
+
+
+def split_assignment(option: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise click.BadParameter(f"'{text}' must have the form KEY=VALUE.", param_hint=option)
+    return key.strip(), value

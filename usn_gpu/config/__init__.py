@@ -1,0 +1,91 @@
+"""From a YAML file, a bundled name or a mapping, plus overrides, to a validated Config."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from usn_gpu import bundled
+from usn_gpu.config.faults import describe_faults
+from usn_gpu.config.files import find_yaml, is_file
+from usn_gpu.config.schema import Config
+from usn_gpu.config.yaml_file import read_mapping
+from usn_gpu.errors import InputError, list_faults
+
+ConfigSource = str | os.PathLike | Mapping[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """A deep copy in YAML's own types, so that paths and NumPy values work as settings."""
+    if isinstance(value, Mapping):
+        return {key: plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(inner) for inner in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        for inner in value.values():
+            yield from _strings(inner)
+
+
+def _override(settings: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = str(key).split(".")
+    for part in parents:
+        inner = settings.get(part)
+        if isinstance(inner, str):
+            settings[part] = {"kind" if part in ("distance", "fitness") else "file": inner}
+        elif not isinstance(inner, dict):
+            settings[part] = {}
+        settings = settings[part]
+    if last == "kind" and settings.get("kind", value) != value:
+        settings.clear()  # the old kind's parameters mean nothing to the new one
+    settings[last] = value
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Settings as they were written, and the folder that their paths start from."""
+
+    label: str
+    settings: dict[str, Any]
+    folder: Path
+
+    @classmethod
+    def read(cls, source: ConfigSource) -> "Draft":
+        if isinstance(source, Mapping):
+            return cls("The configuration", plain(source), Path.cwd())
+        path = find_yaml(source, bundled.places(), "place")
+        return cls(str(source), {"name": path.stem, **read_mapping(path)}, path.resolve().parent)
+
+    def resolve(
+        self, overrides: Mapping[str, Any] | None = None, overrides_folder: Path | None = None
+    ) -> Config:
+        """Apply overrides, whose paths may also start from `overrides_folder`, and validate."""
+        if not isinstance(overrides, Mapping | None):
+            raise InputError(f"overrides must map dotted keys to values, not be {overrides!r}.")
+        settings, changes = plain(self.settings), plain(overrides or {})
+        given_apart = set(_strings(changes))
+        for key in sorted(changes, key=lambda key: (str(key).count("."), "kind" not in str(key))):
+            _override(settings, key, changes[key])
+
+        def folders(name: str) -> list[Path]:
+            if name not in given_apart:
+                return [self.folder]
+            own = overrides_folder or Path.cwd()
+            shadowed = self.folder == bundled.FOLDER and is_file(own / name)
+            return [own] if shadowed else [own, self.folder]
+
+        try:
+            return Config.model_validate(settings, context={"folders": folders})
+        except ValidationError as error:
+            raise list_faults(self.label, describe_faults(error, Config)) from None

@@ -1,0 +1,75 @@
+"""Pydantic's validation errors, reworded by key."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from usn_gpu.errors import suggest
+
+
+def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections(argument)
+
+
+def _kinds(section: type[BaseModel]) -> tuple[str, ...]:
+    return (
+        get_args(section.model_fields["kind"].annotation) if "kind" in section.model_fields else ()
+    )
+
+
+def _all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        for inner in _sections(field.annotation):
+            yield from _all_keys(inner, f"{prefix}{name}.")
+
+
+def _locate(root: type[BaseModel], location: tuple) -> tuple[str, list[str]]:
+    """The dotted key of a location, and the keys that are allowed beside it."""
+    parts, sections, siblings = [], [root], []
+    for part in location:
+        if chosen := [section for section in sections if part in _kinds(section)]:
+            sections = chosen
+            continue
+        parts.append(str(part))
+        siblings = [name for section in sections for name in section.model_fields]
+        fields = [section.model_fields.get(part) for section in sections]
+        sections = [inner for field in fields if field for inner in _sections(field.annotation)]
+    return ".".join(parts), siblings
+
+
+def _unknown_key(root: type[BaseModel], word: str, siblings: list[str]) -> str:
+    elsewhere = [key for key in _all_keys(root) if key.endswith(f".{word}") or key == word]
+    hint = suggest(word, siblings)
+    if not hint and len(set(elsewhere)) == 1:
+        hint = f" Did you mean '{elsewhere[0]}'?"
+    return f"unknown key.{hint} Keys here: {', '.join(siblings)}."
+
+
+def describe_faults(error: ValidationError, root: type[BaseModel]) -> list[str]:
+    faults = []
+    for fault in error.errors():
+        key, siblings = _locate(root, fault["loc"])
+        context, given = fault.get("ctx", {}), repr(fault["input"])[:60]
+        match fault["type"]:
+            case "extra_forbidden":
+                message = _unknown_key(root, str(fault["loc"][-1]), siblings)
+            case "missing":
+                message = "is missing. Add it."
+            case "value_error":
+                key, message = key.removesuffix(".file"), str(context["error"])
+            case "union_tag_invalid":
+                key = f"{key}.kind"
+                message = f"must be one of {context['expected_tags']}, not '{context['tag']}'."
+            case "model_type" | "model_attributes_type":
+                message = f"must hold `key: value` lines, not {given}."
+            case "tuple_type":
+                message = f"must be a list such as [1, 2], not {given}."
+            case _:
+                message = f"{fault['msg'].replace('Input should', 'must')} (found {given})."
+        faults.append(f"{key}: {message}" if key else message)
+    return faults

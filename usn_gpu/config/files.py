@@ -1,0 +1,53 @@
+"""Finding the files that a configuration names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from usn_gpu import bundled
+from usn_gpu.errors import InputError, suggest
+
+
+def is_file(path: Path) -> bool:
+    """Unlike Path.is_file, false for a name that is too long or otherwise impossible."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def find_yaml(source: str | os.PathLike, shipped: Mapping[str, Path], what: str) -> Path:
+    """A file, or failing that the bundled one of that name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {what} is a file, a bundled name or a mapping, not {source!r}.")
+    path, name = Path(os.path.expanduser(source)), str(source).lower()  # noqa: PTH111
+    if is_file(path):
+        return path
+    if name in shipped:
+        return shipped[name]
+    raise InputError(
+        f"'{source}' is neither a file nor a bundled {what}.{suggest(source, shipped)} "
+        f"Bundled: {', '.join(shipped)}."
+    )
+
+
+def find_input(name: str, folders: list[Path], kind: str | None = None) -> str:
+    """The absolute path of a file in one of the folders, or the short name of a bundled table."""
+    shipped = bundled.tables(kind) if kind else {}
+    written = os.path.expanduser(name.replace("\0", ""))  # noqa: PTH111
+    spellings = (written, written.replace("\\", "/"))
+    found = {
+        (folder / spelling).resolve()
+        for folder in folders
+        for spelling in spellings
+        if is_file(folder / spelling)
+    }
+    if len(found) > 1:
+        first, second = sorted(found)[:2]
+        raise ValueError(f"'{name}' could be {first} or {second}. Give the full path.")
+    if found:
+        path = found.pop()
+        return next((short for short, file in shipped.items() if file == path), str(path))
+    if name.lower() in shipped:
+        return name.lower()
+    places = " or ".join(dict.fromkeys(str(folder) for folder in folders))
+    where = "" if Path(written).is_absolute() else f" in {places}"
+    bundled_names = f" Or name a bundled table: {', '.join(shipped)}." if shipped else ""
+    raise ValueError(f"there is no file '{name}'{where}. Check the path.{bundled_names}")

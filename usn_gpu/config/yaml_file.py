@@ -1,0 +1,88 @@
+"""YAML without its surprises: 1e3 is a number, `no` and 010 are text, a repeated key is an error."""
+
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from usn_gpu import limits, text
+from usn_gpu.errors import InputError
+
+
+class _Loader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict] = {}  # type: ignore[misc]
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        first_line: dict[str, int] = {}
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            if key.value in first_line:
+                problem = f"the key '{key.value}' repeats line {first_line[key.value]}; keep one"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            first_line[key.value] = key.start_mark.line + 1
+        return super().construct_mapping(node, deep)
+
+
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9]{0,30})",
+    "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
+
+
+def _check_size(source: str) -> None:
+    """Measure depth and size as they will be once aliases are expanded, without expanding them."""
+    anchors: dict[str, tuple[int, int]] = {}
+    open_nodes: list[list[Any]] = [[None, 0, 0]]  # anchor, values, depth below
+    for event in yaml.parse(source, _Loader):
+        problem = None
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append([event.anchor, 1, 0])
+        elif isinstance(event, yaml.CollectionEndEvent | yaml.NodeEvent):
+            if isinstance(event, yaml.CollectionEndEvent):
+                anchor, values, depth = open_nodes.pop()
+            elif isinstance(event, yaml.AliasEvent):
+                anchor, (values, depth) = None, anchors.get(str(event.anchor), (1, 0))
+                if any(node[0] == event.anchor for node in open_nodes):
+                    problem = "an alias refers to the value that holds it"
+            else:
+                anchor, values, depth = event.anchor, 1, 0
+            if anchor:
+                anchors[anchor] = (values, depth)
+            open_nodes[-1][1] += values
+            open_nodes[-1][2] = max(open_nodes[-1][2], depth + 1)
+        if len(open_nodes) - 1 + open_nodes[-1][2] > limits.YAML_DEPTH:
+            problem = f"nesting is deeper than the limit of {limits.YAML_DEPTH}"
+        if open_nodes[-1][1] > limits.YAML_VALUES:
+            problem = f"values, aliases included, pass the limit of {limits.YAML_VALUES:,}"
+        if problem:
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]
+
+
+def parse_yaml(source: str, name: str) -> Any:
+    try:
+        _check_size(source)
+        return yaml.load(source, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        advice = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        problem = ", ".join(filter(None, [error.context, error.problem]))
+        raise InputError(f"{name}{line}: cannot be read as YAML: {problem}.{advice}") from None
+    except (yaml.YAMLError, ValueError, LookupError, TypeError, AttributeError) as error:
+        # PyYAML's constructors raise these for explicit tags on values that do not fit.
+        problem = " ".join(str(error).split())
+        raise InputError(f"{name}: cannot be read as YAML: {problem}.") from None
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    content = parse_yaml(
+        text.decode(text.read_bytes(path, limits.YAML_BYTES), str(path)), str(path)
+    )
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold `key: value` lines, as docs/configuration.md shows.")
+    return content

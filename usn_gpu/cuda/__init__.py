@@ -1,0 +1,1 @@
+"""The GPU backend. Importing this package touches neither CuPy nor a device."""

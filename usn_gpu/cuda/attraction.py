@@ -1,0 +1,36 @@
+"""The device's twins of the two methods in cpu_fallback.attraction."""
+
+import cupy
+import numpy as np
+
+from cpu_fallback.attraction import padded_shape, parseval_weights
+from usn_gpu.cuda.launch import launch, upload
+
+
+def direct_field(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+) -> np.ndarray:
+    field = cupy.empty(mass.shape, np.float64)
+    launch(
+        "attraction",
+        "tile_field",
+        mass.size,
+        upload(mass, np.float64),
+        upload(row, np.int32),
+        upload(col, np.int32),
+        *map(np.int64, mass.shape),
+        upload(decay, np.float64),
+        np.int64(decay.shape[1]),
+        field,
+    )
+    return field.get()
+
+
+def fft_attraction(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+) -> np.ndarray:
+    lattice = cupy.zeros((len(mass), *decay.shape), np.float64)
+    lattice[:, upload(row, np.int64), upload(col, np.int64)] = upload(mass, np.float64)
+    spectra = cupy.fft.rfft2(lattice, s=padded_shape(decay.shape)).reshape(len(mass), -1)
+    weighted = spectra.conj() * upload(parseval_weights(decay).ravel(), np.float64)
+    return (spectra @ weighted.T).get().real.copy()

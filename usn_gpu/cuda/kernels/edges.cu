@@ -1,0 +1,35 @@
+// From sorted keys (u << 32 | v) to edges, and counting.
+typedef long long i64;
+typedef unsigned long long u64;
+
+#define FOR_EACH(k, count)                                            \
+    for (i64 k = (i64)blockIdx.x * blockDim.x + threadIdx.x; k < (count); \
+         k += (i64)gridDim.x * blockDim.x)
+
+// keep[k] is 1 for the first copy of each pair that is not of housemates. household may be null.
+extern "C" __global__ void mark_edges(i64 count, const i64* keys, const int* household, int* keep,
+                                      u64* housemates) {
+    FOR_EACH(k, count) {
+        const i64 key = keys[k];
+        const bool first = k == 0 || keys[k - 1] != key;
+        const bool at_home =
+            first && household && household[key >> 32] == household[key & 0xFFFFFFFFLL];
+        if (at_home) atomicAdd(housemates, 1ULL);
+        keep[k] = first && !at_home;
+    }
+}
+
+// kept is the running sum of keep.
+extern "C" __global__ void write_edges(i64 count, const i64* keys, const int* kept, int* u, int* v) {
+    FOR_EACH(k, count) {
+        const int slot = k ? kept[k - 1] : 0;
+        if (kept[k] == slot) continue;
+        u[slot] = (int)(keys[k] >> 32);
+        v[slot] = (int)(keys[k] & 0xFFFFFFFFLL);
+    }
+}
+
+// In place of cupy.bincount, which has reported faults with millions of bins.
+extern "C" __global__ void tally(i64 count, const int* index, u64* totals) {
+    FOR_EACH(k, count) atomicAdd(totals + index[k], 1ULL);
+}

@@ -1,0 +1,111 @@
+// Block edge sampling, one thread per candidate. cpu_fallback/sampling.py is the host's twin:
+// both perform the same floating-point operations in the same order, so compile with --fmad=false.
+// The arrays are those of cpu_fallback/plan.py.
+typedef long long i64;
+typedef unsigned long long u64;
+
+#define FOR_EACH(k, count)                                            \
+    for (i64 k = (i64)blockIdx.x * blockDim.x + threadIdx.x; k < (count); \
+         k += (i64)gridDim.x * blockDim.x)
+
+#define UNIT (1.0 / 9007199254740992.0)  // 2^-53
+#define COIN_THRESHOLD 0.25
+
+// Word `counter` of a SplitMix64 stream, as a whole number below 2^53.
+__device__ inline double integer53(u64 key, i64 counter) {
+    u64 z = key + (u64)counter * 0x9E3779B97F4A7C15ULL;
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL;
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL;
+    return (double)(i64)((z ^ (z >> 31)) >> 11);
+}
+
+// The first index in [low, high) whose value is above `point`; there must be one.
+__device__ inline i64 first_above(const i64* values, i64 low, i64 high, i64 point) {
+    --high;
+    while (low < high) {
+        const i64 middle = (low + high) >> 1;
+        if (values[middle] > point) high = middle; else low = middle + 1;
+    }
+    return low;
+}
+
+// A person with an id in [range[0], range[1]), in proportion to fitness.
+__device__ inline int pick(const i64* cumulative, const int* range, u64 key, i64 counter) {
+    const i64 low = cumulative[range[0]], high = cumulative[range[1]];
+    const i64 point = low + (i64)(integer53(key, counter) * ((double)(high - low) * UNIT));
+    return (int)first_above(cumulative + 1, range[0], range[1], point);
+}
+
+// A batch takes the pairs whose smaller id is in [first_id, stop_id).
+__device__ inline bool reaches_batch(const int* ranges, int first_id, int stop_id) {
+    return (ranges[0] < stop_id || ranges[2] < stop_id) && ranges[1] > first_id &&
+           ranges[3] > first_id;
+}
+
+// Slots come from an atomic counter, so their order varies; the keys are sorted afterwards.
+// The counter runs on past `capacity`, which tells the host to try a smaller batch.
+__device__ inline void emit(int one, int other, int first_id, int stop_id, i64* keys,
+                            i64 capacity, u64* count) {
+    const int u = one < other ? one : other, v = one < other ? other : one;
+    if (u == v || u < first_id || u >= stop_id) return;
+    const i64 slot = (i64)atomicAdd(count, 1ULL);
+    if (slot < capacity) keys[slot] = (i64)u << 32 | v;
+}
+
+// -log(1 - p) for p up to COIN_THRESHOLD. The device's own log may differ from the host's.
+__device__ inline double intensity(double probability) {
+    const double ratio = probability / (2.0 - probability), square = ratio * ratio;
+    double series = 0.0;
+#pragma unroll
+    for (int odd = 19; odd > 0; odd -= 2) series = series * square + 1.0 / odd;
+    return 2.0 * ratio * series;
+}
+
+extern "C" __global__ void draw_sure(i64 candidates, i64 blocks, const i64* ends,
+                                     const int* ranges, u64 one_key, u64 other_key,
+                                     const i64* cumulative, int first_id, int stop_id, i64* keys,
+                                     i64 capacity, u64* count) {
+    FOR_EACH(k, candidates) {
+        const int* range = ranges + 4 * first_above(ends, 0, blocks, k);
+        if (!reaches_batch(range, first_id, stop_id)) continue;
+        emit(pick(cumulative, range, one_key, k), pick(cumulative, range + 2, other_key, k),
+             first_id, stop_id, keys, capacity, count);
+    }
+}
+
+extern "C" __global__ void draw_doubtful(i64 candidates, i64 blocks, const i64* ends,
+                                         const int* ranges, u64 one_key, u64 other_key,
+                                         const i64* cumulative, const double* rates,
+                                         u64 thinning_key, const double* fitness,
+                                         const int* position, const double* decay, int first_id,
+                                         int stop_id, i64* keys, i64 capacity, u64* count) {
+    FOR_EACH(k, candidates) {
+        const i64 block = first_above(ends, 0, blocks, k);
+        const int* range = ranges + 4 * block;
+        if (!reaches_batch(range, first_id, stop_id)) continue;
+        const int u = pick(cumulative, range, one_key, k);
+        const int v = pick(cumulative, range + 2, other_key, k);
+        const double scale = rates[3 * block], base = rates[3 * block + 1];
+        const double width = rates[3 * block + 2], product = fitness[u] * fitness[v];
+        const int offset = position[u] - position[v];
+        const double probability = decay[offset < 0 ? -offset : offset] * scale * product;
+        const double level = (integer53(thinning_key, k) * UNIT * width + base) * product;
+        if (probability <= COIN_THRESHOLD && level < probability + probability * probability &&
+            (level < probability || level < intensity(probability)))
+            emit(u, v, first_id, stop_id, keys, capacity, count);
+    }
+}
+
+extern "C" __global__ void flip_coins(i64 candidates, i64 rows, const i64* ends,
+                                      const int* person, const int* first_partner,
+                                      const double* rate, const int* partners, u64 key,
+                                      const double* fitness, int first_id, int stop_id, i64* keys,
+                                      i64 capacity, u64* count) {
+    FOR_EACH(k, candidates) {
+        const i64 row = first_above(ends, 0, rows, k);
+        const int u = person[row], v = partners[first_partner[row] + k - (row ? ends[row - 1] : 0)];
+        const double probability = rate[row] * (fitness[u] * fitness[v]);
+        if (probability > COIN_THRESHOLD && integer53(key, k) * UNIT < probability)
+            emit(u, v, first_id, stop_id, keys, capacity, count);
+    }
+}

@@ -1,0 +1,68 @@
+"""The errors and the warning that usn-gpu raises on purpose."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class UsnError(Exception):
+    """Base of every error whose message is written for the user."""
+
+
+class InputError(UsnError, ValueError):
+    """A configuration, file or argument cannot be used."""
+
+
+class BackendError(UsnError, RuntimeError):
+    """The backend that was asked for cannot run here."""
+
+
+class MissingPackageError(UsnError, ImportError):
+    """An optional package is not installed."""
+
+
+class UsnWarning(UserWarning):
+    """The result is usable, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UsnWarning, stacklevel=2)
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word, or nothing if none is near."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(
+            f"Unknown {what} {value!r}.{suggest(value, choices)} Choose from: {', '.join(choices)}."
+        )
+
+
+def list_faults(source: str, faults: list[str]) -> InputError:
+    """One error that lists every fault."""
+    if len(faults) == 1:
+        return InputError(f"{source}: {faults[0]}")
+    return InputError(f"{source} has {len(faults)} faults:\n  " + "\n  ".join(faults))
+
+
+def install_command(extra: str) -> str:
+    return f'`pip install ".[{extra}]"` in the usn-gpu checkout'
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional package, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingPackageError(
+            f"This needs {module}, which could not be imported ({error}). "
+            f"Install the extra '{extra}': run {install_command(extra)}."
+        ) from error

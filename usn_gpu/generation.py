@@ -1,0 +1,102 @@
+"""The entry points that generate networks."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+from usn_gpu import machine
+from usn_gpu.backend import select_backend
+from usn_gpu.config import ConfigSource, Draft
+from usn_gpu.inputs.scenario import Scenario, load_scenario
+from usn_gpu.model.build import befriend, populate
+from usn_gpu.model.memory import check_memory
+from usn_gpu.model.streams import choose_seed
+from usn_gpu.network import Network
+from usn_gpu.progress import progress_bar
+
+
+def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scenario:
+    draft = Draft.read(config)
+    return load_scenario(draft.resolve(overrides), draft.label)
+
+
+def generate(
+    config: ConfigSource,
+    *,
+    seed: int | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> Network:
+    """Generate the social network of a place.
+
+    Households are cliques. Every other pair of people u, v in age groups i, j are friends,
+    independently, with probability ``(mu N / 2) * M(i,j) / M * D(u,v) f_u f_v / A(i,j)``
+    (Guarino et al., *Inferring urban social networks from publicly available data*).
+
+    Parameters
+    ----------
+    config
+        A YAML file, a bundled name such as ``"florence"``, or a mapping with the same keys.
+    seed
+        One seed gives one graph on any backend and any number of threads. If None, one is drawn
+        and recorded in ``Network.seed``.
+    backend
+        ``"cpu"``, ``"gpu"``, or ``"auto"`` for the GPU if a test kernel runs on it.
+    threads
+        CPU threads; by default one for each core.
+    overrides
+        Values by dotted key that replace the configuration's.
+    progress
+        Whether to draw a progress bar on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> net = generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 10})
+    >>> len(net.people)
+    20854
+    """
+    seed, threads = choose_seed(seed), machine.thread_count(threads)
+    with progress_bar(progress) as report:
+        report("Reading inputs", 0.0)
+        scenario = _prepare(config, overrides)
+        chosen, reason = select_backend(backend, threads)
+        check_memory(scenario, chosen)
+        return befriend(populate(scenario, seed, threads, report), chosen, reason, threads, report)
+
+
+def seed_sequence(seeds: int | Iterable[int]) -> Iterable[int]:
+    """A count means the seeds 0 to count - 1, so that asking for more keeps the earlier ones."""
+    if isinstance(seeds, Integral) or not isinstance(seeds, Iterable):
+        return range(machine.positive_count("seeds", seeds))
+    return map(choose_seed, seeds)
+
+
+def replicates(
+    config: ConfigSource,
+    seeds: int | Iterable[int] | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Iterator[Network]:
+    """Iterate lazily over networks of one place, reading its inputs once.
+
+    `seeds` is a count (seeds 0, 1, ...), an iterable of seeds, or None for no end. Each network
+    is the one that `generate` gives at that seed; the other parameters are the same as there.
+
+    Examples
+    --------
+    >>> [net.seed for net in replicates("sabaudia", 3)]
+    [0, 1, 2]
+    """
+    threads = machine.thread_count(threads)
+    scenario = _prepare(config, overrides)
+    chosen, reason = select_backend(backend, threads)
+    check_memory(scenario, chosen)
+    return (
+        befriend(populate(scenario, seed, threads), chosen, reason, threads)
+        for seed in (itertools.count() if seeds is None else seed_sequence(seeds))
+    )

@@ -1,0 +1,1 @@
+"""Files and downloads in; tiles, ages, roles and contacts out."""

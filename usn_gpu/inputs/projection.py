@@ -1,0 +1,48 @@
+"""Coordinate systems, and how far each departs from true distances."""
+
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Geod, Transformer
+from pyproj.exceptions import ProjError
+
+from usn_gpu.errors import InputError
+
+DEGREES = CRS("EPSG:4326")
+EARTH = Geod(ellps="WGS84")
+
+
+def parse_crs(value: Any, place: str) -> CRS:
+    try:
+        crs = CRS.from_user_input(value)
+        transformer(crs, DEGREES)
+    except (ProjError, ValueError):
+        crs = None
+    if crs is None or not (crs.is_projected or crs.is_geographic):
+        raise InputError(
+            f"{place}: '{str(value)[:60]}' is not a coordinate system of the Earth's surface. "
+            "Give a code such as EPSG:3035."
+        )
+    return crs
+
+
+def transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def in_metres(crs: CRS) -> bool:
+    return crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
+
+
+def distortion(crs: CRS, x: float, y: float) -> float:
+    """The largest relative error of a short distance at a point, over all directions."""
+    step, angle = 100.0, np.linspace(0, np.pi, 16, endpoint=False)
+    lon, lat = transformer(crs, DEGREES).transform(
+        np.append(x, x + step * np.cos(angle)), np.append(y, y + step * np.sin(angle))
+    )
+    if not np.isfinite([lon, lat]).all():
+        return np.inf
+    ground = EARTH.inv(np.full(len(angle), lon[0]), np.full(len(angle), lat[0]), lon[1:], lat[1:])[
+        2
+    ]
+    return float(np.abs(ground / step - 1).max())

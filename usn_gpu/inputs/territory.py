@@ -1,0 +1,105 @@
+"""The territory: inhabited square tiles on a lattice, in Morton order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from usn_gpu import limits
+from usn_gpu.errors import InputError
+
+
+def morton_codes(row: np.ndarray, col: np.ndarray) -> np.ndarray:
+    """Interleave the bits of two non-negative coordinates, so that near tiles get near codes."""
+
+    def spread(value: np.ndarray) -> np.ndarray:
+        value = value.astype(np.int64)
+        for shift, mask in (
+            (16, 0x0000FFFF0000FFFF),
+            (8, 0x00FF00FF00FF00FF),
+            (4, 0x0F0F0F0F0F0F0F0F),
+            (2, 0x3333333333333333),
+            (1, 0x5555555555555555),
+        ):
+            value = (value | value << shift) & mask
+        return value
+
+    return spread(row) << 1 | spread(col)
+
+
+def check_lattice(rows: float, cols: float, name: str) -> None:
+    if rows * cols > limits.LATTICE_CELLS:
+        raise InputError(
+            f"{name}: the territory spans {rows:,.0f} by {cols:,.0f} tiles, over the limit of "
+            f"{limits.LATTICE_CELLS:,} in all. Use a larger `tile_size` or a smaller area."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Territory:
+    row: np.ndarray  # northwards from the origin
+    col: np.ndarray  # eastwards
+    residents: np.ndarray
+    tile_size: float
+    crs: str | None = None
+    origin: tuple[float, float] | None = None  # the south-west corner of tile (0, 0)
+
+    @classmethod
+    def from_tiles(
+        cls,
+        name: str,
+        tiles: tuple[np.ndarray, np.ndarray, np.ndarray],
+        tile_size: float,
+        crs: str | None,
+        origin: tuple[float, float] | None,
+    ) -> "Territory":
+        """Keep the inhabited ones of (row, col, residents), check the limits, and sort."""
+        row, col, residents = (values[tiles[2] > 0] for values in tiles)
+        if not len(row):
+            raise InputError(
+                f"{name}: nobody lives in this territory. Check the file and its area."
+            )
+        for count, limit, what in (
+            (len(row), limits.TILES, "inhabited tiles"),
+            (residents.sum(dtype=np.float64), limits.PEOPLE, "residents"),
+        ):
+            if count > limit:
+                raise InputError(
+                    f"{name}: {count:,.0f} {what} pass the limit of {limit:,}. Check the units, "
+                    "or choose a smaller area or larger tiles."
+                )
+        check_lattice(float(np.ptp(row)) + 1, float(np.ptp(col)) + 1, name)
+        row, col, residents = (values.astype(np.int64) for values in (row, col, residents))
+        order = np.argsort(morton_codes(row - row.min(), col - col.min()))
+        return cls(row[order], col[order], residents[order], tile_size, crs, origin)
+
+    @property
+    def people(self) -> int:
+        return int(self.residents.sum())
+
+    @property
+    def local(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and columns counted from the first inhabited ones."""
+        return self.row - self.row.min(), self.col - self.col.min()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return int(np.ptp(self.row)) + 1, int(np.ptp(self.col)) + 1
+
+    def evened(self) -> "Territory":
+        """The same people, spread evenly over the same tiles."""
+        tiles = len(self.residents)
+        return replace(self, residents=np.diff(np.arange(tiles + 1) * self.people // tiles))
+
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """Tile centres as x and y in metres, in the territory's CRS if it has one."""
+        west, south = self.origin or (0.0, 0.0)
+        return west + (self.col + 0.5) * self.tile_size, south + (self.row + 0.5) * self.tile_size
+
+    def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
+        from pyproj import Transformer
+
+        to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
+        # pyproj takes an array of one element for a scalar, and warns.
+        x, y = (np.append(values, values[0]) for values in self.centres())
+        lon, lat = to_degrees.transform(x, y)
+        return lon[:-1], lat[:-1]

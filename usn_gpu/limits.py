@@ -1,0 +1,18 @@
+"""Limits on input, each well above real use. docs/inputs.md states them."""
+
+YAML_BYTES = 1 << 20
+YAML_DEPTH = 32
+YAML_VALUES = 200_000  # after aliases are expanded
+TABLE_BYTES = 128 << 20  # for a workbook, after unzipping
+TABLE_COLUMNS = 1_000
+BOUNDARY_BYTES = 2 << 30
+DOWNLOAD_BYTES = 64 << 30
+RASTER_WINDOW_PIXELS = 2_000_000_000
+TILES = 5_000_000
+LATTICE_CELLS = 100_000_000  # the rectangle around the inhabited tiles
+AGE_BANDS = 127
+OLDEST_AGE = 127
+HOUSEHOLD_SIZE = 100
+PEOPLE = 2_000_000_000
+SEED = 2**63 - 1
+SWEEP_RUNS = 1_000_000

@@ -1,0 +1,67 @@
+"""The cores and memory that this process may really use, containers included."""
+
+import math
+import os
+from numbers import Integral
+from pathlib import Path
+
+import psutil
+
+from usn_gpu.errors import InputError
+
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def _cgroup_folders() -> list[Path]:
+    """This process's control group and its ancestors: a batch scheduler limits one of them."""
+    try:
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    folders = []
+    for _, controller, place in (line.split(":", 2) for line in lines):
+        if controller in ("", "memory"):
+            own = Path(place.lstrip("/"))
+            folders += [_CGROUP / controller / part for part in (own, *own.parents)]
+    return folders
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def cores() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for folder in _cgroup_folders():
+        quota = _words(folder / "cpu.max")
+        if len(quota) == 2 and quota[0].isdigit():
+            count = min(count or 1, math.ceil(int(quota[0]) / int(quota[1])))
+    return count or 1
+
+
+def available_memory() -> int:
+    """Bytes that can still be allocated."""
+    available = psutil.virtual_memory().available
+    for folder in _cgroup_folders():
+        limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
+        if limit and limit[0].isdigit():
+            available = min(available, int(limit[0]) - psutil.Process().memory_info().rss)
+    return max(available, 0)
+
+
+def positive_count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} must be a whole number of 1 or more, not {value!r}.")
+    return int(value)
+
+
+def thread_count(threads: int | None) -> int:
+    """The user's number of threads, or one for each core."""
+    return cores() if threads is None else positive_count("threads", threads)
+
+
+def gibibytes(size: float) -> str:
+    return f"{size / 2**30:,.1f} GiB"

@@ -1,0 +1,1 @@
+"""The model, written once for both backends. Nothing here reads files or prints."""

@@ -1,0 +1,44 @@
+"""Distance decay, tabulated once for every offset between two tiles."""
+
+import numpy as np
+
+from usn_gpu.config.schema import Decay, ExponentialDecay, PowerDecay
+
+_NEGLIGIBLE = 1e-150
+
+
+def round_to_24_bits(values: np.ndarray) -> np.ndarray:
+    """Drop the digits in which two machines or two orders of summation could differ."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2.0**24), exponent - 24)
+
+
+def tile_distances(rows: np.ndarray, cols: np.ndarray, tile_size: float) -> np.ndarray:
+    """The model's distance in metres at an offset: between centres, and half a tile at least."""
+    return np.maximum(np.sqrt(rows * rows + cols * cols), 0.5) * tile_size
+
+
+def distance_table(shape: tuple[int, int], tile_size: float) -> np.ndarray:
+    return tile_distances(np.arange(shape[0])[:, None], np.arange(shape[1]), tile_size)
+
+
+def decay_table(spec: Decay, shape: tuple[int, int], tile_size: float) -> np.ndarray:
+    """D at each offset in rows and columns, scaled to 1 within a tile."""
+    distance = distance_table(shape, tile_size)
+    if isinstance(spec, PowerDecay):
+        decay = (distance / distance[0, 0]) ** -spec.beta
+    elif isinstance(spec, ExponentialDecay):
+        decay = np.exp((distance[0, 0] - distance) / spec.scale)
+    else:
+        decay = np.interp(distance, spec.distances, spec.values)
+        decay /= decay[0, 0]
+    decay = round_to_24_bits(np.where(decay < _NEGLIGIBLE, 0.0, decay))
+    # The sampler's bounds rely on monotony, which rounding in pow or exp could break.
+    return np.minimum.accumulate(np.minimum.accumulate(decay, axis=0), axis=1)
+
+
+def flatten(decay: np.ndarray, row: np.ndarray, col: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A position for each tile, and the decay by the absolute difference of two positions."""
+    cols = decay.shape[1]
+    mirrored = np.concatenate([decay[:, :0:-1], decay], axis=1)
+    return (row * (2 * cols - 1) + col).astype(np.int32), mirrored.ravel()[cols - 1 :]

@@ -1,0 +1,129 @@
+"""From people to a plan that draws each pair with exactly the paper's probability."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cpu_fallback.plan import SamplingPlan
+from usn_gpu.backend import Backend
+from usn_gpu.config.schema import Decay
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.inputs.territory import Territory
+from usn_gpu.model import decay as decays
+from usn_gpu.model import mixing
+from usn_gpu.model.blocks import draw_blocks
+from usn_gpu.model.cells import CellTree
+from usn_gpu.model.coins import LikelyPairs, likely_pairs
+from usn_gpu.model.pairs import PairModel
+from usn_gpu.model.people import People
+from usn_gpu.model.streams import Stream, stream_keys
+
+_TOLERATED_LOSS = 0.001
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What the model expects of the friendships, given the people."""
+
+    scale: np.ndarray  # (groups, groups)
+    edges: np.ndarray  # (groups, groups), before capping
+    capping_loss: float
+    notes: list[str]
+
+
+@lru_cache(maxsize=2)
+def _geometry(
+    territory: Territory, spec: Decay
+) -> tuple[CellTree, np.ndarray, np.ndarray, np.ndarray]:
+    """What every seed of a place shares: the tree, the decay table, and that table flattened."""
+    decay = decays.decay_table(spec, territory.shape, territory.tile_size)
+    return CellTree(territory), decay, *decays.flatten(decay, *territory.local)
+
+
+def _largest_fitting_factor(likely: LikelyPairs, expected_edges: float) -> float:
+    """The largest factor on the mean degree that keeps the loss tolerable. The share lost only grows."""
+    fits, too_large = 1e-300, 1.0
+    while too_large > fits * 1.0001:
+        factor = math.sqrt(fits) * math.sqrt(too_large)
+        if likely.capping_loss(factor) <= _TOLERATED_LOSS * factor * expected_edges:
+            fits = factor
+        else:
+            too_large = factor
+    return fits
+
+
+def _check_capping(likely: LikelyPairs, expected_edges: float, mean_degree: float) -> float:
+    loss = likely.capping_loss()
+    if loss > _TOLERATED_LOSS * expected_edges:
+        largest = mean_degree * _largest_fitting_factor(likely, expected_edges)
+        step = 10.0 ** (math.floor(math.log10(largest)) - 2)
+        raise InputError(
+            f"friendship.mean_degree: {mean_degree:g} does not fit these people: some pairs would "
+            f"need a probability over 1, and capping them would lose {loss / expected_edges:.2%} of "
+            f"the friendships (the limit is {_TOLERATED_LOSS:.1%}). The largest mean_degree that "
+            f"fits at this seed is {math.floor(largest / step) * step:.3g}. A gentler distance "
+            "decay or fitness allows more."
+        )
+    return loss
+
+
+def plan_friendships(
+    scenario: Scenario,
+    people: People,
+    household: np.ndarray | None,
+    seed: int,
+    backend: Backend,
+    threads: int,
+) -> tuple[SamplingPlan, Expectation]:
+    territory, mean_degree = scenario.territory, scenario.config.friendship.mean_degree
+    tree, decay, tile_position, flat_decay = _geometry(territory, scenario.distance)
+    cumulative = np.zeros(len(people) + 1, np.int64)
+    np.multiply(people.fitness, 1 / people.unit, out=cumulative[1:], casting="unsafe")
+    np.cumsum(cumulative, out=cumulative)
+    running = cumulative[people.starts] * people.unit
+    mass = np.diff(running)
+
+    attraction = mixing.total_attraction(
+        backend.attraction(mass, *territory.local, decay),
+        mass,
+        people.per_segment(np.add, np.square(people.fitness)),
+    )
+    mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
+    scale, edges = mixing.scales_and_edges(mean_degree, len(people), mixed, attraction)
+    running = np.ascontiguousarray(running.T)
+    model = PairModel(
+        people,
+        tree,
+        decay,
+        scale,
+        mass=running.take(tree.stop, axis=0) - running.take(tree.start, axis=0),
+        fittest=tree.maximum(
+            np.ascontiguousarray(people.per_segment(np.maximum, people.fitness).T)
+        ),
+    )
+    likely, expected_edges = likely_pairs(model), float(np.triu(edges).sum())
+    loss = _check_capping(likely, expected_edges, mean_degree)
+
+    notes = []
+    if loss > 0:
+        notes.append(
+            f"Some pairs had a probability over 1 and were capped, which loses {loss:.3g} of "
+            f"{expected_edges:,.0f} expected friendships."
+        )
+    if mean_degree > 0 and not expected_edges and len(people) > 1:
+        notes.append("There are no friendships: the contacts and the distance decay allow no pair.")
+    elif mean_degree > 0 and (mixed[edges == 0] > 0).any():
+        notes.append("Some age groups are out of each other's reach; other pairs make up for them.")
+    plan = SamplingPlan(
+        people.fitness,
+        cumulative,
+        tile_position[people.tile],
+        flat_decay,
+        household,
+        *draw_blocks(model, seed, threads),
+        likely.coins(*stream_keys(seed, Stream.COINS, 1)),
+    )
+    return plan, Expectation(scale, edges, loss, notes)

@@ -1,0 +1,40 @@
+"""How much memory a run takes, so that one too large is refused before it starts."""
+
+from usn_gpu import machine
+from usn_gpu.backend import Backend
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.scenario import Scenario
+
+# Peak bytes, rounded up from the measurements in docs/performance.md.
+_PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 22
+_PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
+_FIXED = 32 << 20
+
+
+def expected_friendships(scenario: Scenario) -> float:
+    people = scenario.territory.people
+    return min(scenario.config.friendship.mean_degree, people - 1) * people / 2
+
+
+def peak_bytes(scenario: Scenario) -> float:
+    territory, groups = scenario.territory, len(scenario.mixing_bands)
+    rows, cols = territory.shape
+    return (
+        _FIXED
+        + territory.people * (_PER_PERSON + (_PER_HOUSED_PERSON if scenario.roles else 0))
+        + expected_friendships(scenario) * _PER_FRIENDSHIP
+        + len(territory.residents) * (_PER_TILE + _PER_TILE_AND_GROUP * groups)
+        + rows * cols * (_PER_LATTICE_CELL + _PER_LATTICE_CELL_AND_GROUP * groups)
+    )
+
+
+def check_memory(scenario: Scenario, backend: Backend) -> None:
+    backend.check_room(scenario.territory.people, expected_friendships(scenario))
+    needed, available = peak_bytes(scenario), machine.available_memory()
+    if needed > available:
+        raise InputError(
+            f"{scenario.territory.people:,} people with {expected_friendships(scenario):,.0f} "
+            f"friendships need about {machine.gibibytes(needed)} of memory, and "
+            f"{machine.gibibytes(available)} is available. Lower friendship.mean_degree, choose a "
+            "smaller territory or larger tiles, or use a larger machine."
+        )

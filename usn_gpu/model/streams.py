@@ -1,0 +1,50 @@
+"""One seed, split into an independent random stream for each stage."""
+
+import secrets
+from enum import IntEnum
+from numbers import Integral
+
+import numpy as np
+
+from usn_gpu import limits
+from usn_gpu.errors import InputError
+
+
+class Stream(IntEnum):
+    """The values are part of what a seed means: never renumber them."""
+
+    GROUPS = 1
+    AGES = 2
+    FITNESS = 3
+    HOUSEHOLDS = 4
+    BLOCK_COUNTS = 5
+    SURE = 6
+    DOUBTFUL = 7
+    COINS = 8
+    PATH_SOURCES = 9
+    REPLICATES = 10
+
+
+def choose_seed(seed: object) -> int:
+    """The user's seed, checked, or a fresh one that JSON and spreadsheets hold exactly."""
+    if seed is None:
+        return secrets.randbits(48)
+    if (
+        isinstance(seed, bool)
+        or not isinstance(seed, Integral)
+        or not 0 <= int(seed) <= limits.SEED
+    ):
+        raise InputError(f"A seed must be a whole number from 0 to 2**63 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def stream_keys(seed: int, stream: Stream, count: int) -> list[int]:
+    """Keys for `cpu_fallback.words`."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
+    return sequence.generate_state(count, np.uint64).tolist()
+
+
+def generator(seed: int, stream: Stream, part: int = 0) -> np.random.RandomState:
+    """RandomState, because NumPy keeps its draws the same in every release, unlike Generator's."""
+    bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(stream, part)))
+    return np.random.RandomState(bits)

@@ -1,0 +1,51 @@
+"""Text files as people, Windows and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from usn_gpu.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.stat().st_size > limit:
+            raise InputError(
+                f"{path} is larger than the limit of {limit >> 20} MiB for such a file. "
+                "Check that it is the right file."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None, fallback: str | None = None) -> str:
+    """Decode by the given encoding, a byte-order mark, the look of UTF-16, or UTF-8.
+
+    `fallback` is for callers whose result cannot depend on which code page a file is in.
+    """
+    encoding = encoding or next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    sample = data[:400]
+    if encoding is None and sample.count(0) > len(sample) // 3:
+        encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{name}: '{encoding}' is not an encoding. Try cp1252.") from None
+    except UnicodeError as error:
+        if encoding or not fallback:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{name}, line {line}: not valid {encoding or 'UTF-8'}. Save the file as UTF-8."
+            ) from None
+        text = data.decode(fallback, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
