@@ -17,9 +17,10 @@ _PAIRS_PER_CHUNK = 1 << 17
 _FFT_NOISE_MARGIN = 1e-5
 
 
-def prefers_direct(groups: int, tiles: int, lattice: tuple[int, ...]) -> bool:
+def prefers_direct(mass: np.ndarray, decay: np.ndarray) -> bool:
     """Whether summing over all pairs of tiles is cheaper than transforming the lattice."""
-    return tiles * tiles <= 4 * (groups + 1) * lattice[0] * lattice[1] + 20_000
+    groups, tiles = mass.shape
+    return tiles * tiles <= 4 * (groups + 1) * decay.size + 20_000
 
 
 def direct_field(
@@ -91,7 +92,7 @@ def field(
     mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
 ) -> np.ndarray:
     """The pull of each group on each tile, by the cheaper method."""
-    if prefers_direct(*mass.shape, decay.shape):
+    if prefers_direct(mass, decay):
         return direct_field(mass, row, col, decay, threads)
     spectrum, shape = decay_spectrum(decay, threads), padded_shape(decay.shape)
 
@@ -111,7 +112,7 @@ def attraction(
     transform: Callable[..., np.ndarray],
 ) -> np.ndarray:
     """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
-    if prefers_direct(*mass.shape, decay.shape):
+    if prefers_direct(mass, decay):
         return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
     sums = transform(mass, row, col, decay)
     norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))

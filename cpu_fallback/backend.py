@@ -7,19 +7,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpu_fallback import attraction, sampling
+from cpu_fallback import attraction, vectorised
 from cpu_fallback.plan import SamplingPlan
 
 if TYPE_CHECKING:
     from cpu_fallback.graph import CpuGraph
+
+# Starting Numba takes a second, which only this many candidates repay. The graph is the same.
+COMPILED_FROM, COMPILED_FROM_IN_ONLY_RUN = 500_000, 15_000_000
 
 
 class CpuBackend:
     name = "cpu"
     runs_in_flight = 1
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, only_run: bool = False) -> None:
         self.threads = threads
+        self._compiled_from = COMPILED_FROM_IN_ONLY_RUN if only_run else COMPILED_FROM
 
     def exclusive(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -40,7 +44,11 @@ class CpuBackend:
     def sample_friendships(
         self, plan: SamplingPlan, progress: Callable[[float], None]
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        return sampling.sample_friendships(plan, self.threads, progress, sampling.CHUNK)
+        if plan.candidates < self._compiled_from:
+            return vectorised.sample_friendships(plan, self.threads, progress)
+        from cpu_fallback import compiled
+
+        return compiled.sample_friendships(plan, self.threads, progress)
 
     def graph(self, layers: Mapping[str, tuple], people: int) -> "CpuGraph":
         from cpu_fallback.graph import CpuGraph

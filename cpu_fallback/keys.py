@@ -17,9 +17,9 @@ def halves(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return both[:, _HIGH], both[:, _LOW]
 
 
-def pack(one: np.ndarray, other: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+def pack(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Keys that sort by the smaller id, then the larger."""
-    keys = np.left_shift(np.minimum(one, other), 32, dtype=np.int64, out=out)
+    keys = np.left_shift(np.minimum(one, other), 32, dtype=np.int64)
     keys |= np.maximum(one, other)
     return keys
 

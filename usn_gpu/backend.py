@@ -70,14 +70,20 @@ def to_host(array: Array) -> np.ndarray:
 
 
 def select_backend(
-    request: str, threads: int, work: Literal["generation", "analysis"] = "generation"
+    request: str,
+    threads: int,
+    work: Literal["generation", "analysis"] = "generation",
+    only_run: bool = False,
 ) -> tuple[Backend, str]:
-    """The backend to use and the reason for it. The GPU must prove itself first."""
+    """The backend to use and the reason for it. The GPU must prove itself first.
+
+    `only_run` says that the process ends after one network, so that warming up repays less.
+    """
     from cpu_fallback.backend import CpuBackend
 
     check_choice("backend", request, BACKENDS)
     if request == "cpu":
-        return CpuBackend(threads), "as requested"
+        return CpuBackend(threads, only_run), "as requested"
     from usn_gpu.cuda import probe
 
     found = probe.generation() if work == "generation" else probe.analysis()
@@ -86,7 +92,7 @@ def select_backend(
 
         return CudaBackend(), found.detail
     if request == "auto":
-        return CpuBackend(threads), found.detail
+        return CpuBackend(threads, only_run), found.detail
     raise BackendError(
         f"The GPU backend cannot run {work}: {found.detail}. It needs an NVIDIA GPU with its "
         f"driver, and {install_command('cuda12')} (or cuda13, to match the driver). "

@@ -58,11 +58,23 @@ def generate(
     >>> len(net.people)
     20854
     """
+    return generate_one(config, seed, backend, threads, overrides, progress, only_run=False)
+
+
+def generate_one(
+    config: ConfigSource,
+    seed: int | None,
+    backend: str,
+    threads: int | None,
+    overrides: Mapping[str, Any] | None,
+    progress: bool,
+    only_run: bool,
+) -> Network:
     seed, threads = choose_seed(seed), machine.thread_count(threads)
     with progress_bar(progress) as report:
         report("Reading inputs", 0.0)
         scenario = _prepare(config, overrides)
-        chosen, reason = select_backend(backend, threads)
+        chosen, reason = select_backend(backend, threads, only_run=only_run)
         check_memory(scenario, chosen)
         return befriend(populate(scenario, seed, threads, report), chosen, reason, threads, report)
 

@@ -22,7 +22,7 @@ from usn_gpu.progress import Progress, silent
 MANIFEST = "manifest.json"
 _TABLES = ("people.parquet", "edges.parquet", "tiles.parquet")
 _ROWS_PER_GROUP = 1 << 20
-_PEOPLE_TYPES = {
+_PEOPLE_TYPES: dict[str, type] = {
     "tile": np.int32,
     "age": np.float32,
     "age_group": np.int8,
@@ -202,7 +202,7 @@ def load(path: str | os.PathLike) -> Network:
         name = "people.parquet"
         people = _read_columns(folder / name, counts["people"], _PEOPLE_TYPES, ROLES)
         name = "tiles.parquet"
-        types: dict[str, type] = dict.fromkeys(("row", "col", "residents"), np.int64)
+        types: dict[str, Any] = dict.fromkeys(("row", "col", "residents"), np.int64)
         row, col, residents = _read_columns(folder / name, counts["tiles"], types).values()
         origin = model["origin"] and tuple(model["origin"])
         territory = Territory(row, col, residents, model["tile_size"], model["crs"], origin)

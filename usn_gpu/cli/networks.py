@@ -39,16 +39,17 @@ def generate(
     assignments = (options.split_assignment("--set", text) for text in settings)
     overrides = {key: parse_yaml(value, f"--set {key}") for key, value in assignments}
     storage.check_target(output, overwrite)
-    network = generation.generate(
-        config, seed=seed, backend=backend, threads=threads, overrides=overrides, progress=True
+    network = generation.generate_one(
+        config, seed, backend, threads, overrides, progress=True, only_run=True
     )
     manifest, counts = network.manifest, network.manifest["counts"]
     click.echo(f"Backend: {manifest['backend']} ({manifest['backend_reason']})", err=True)
     with progress_bar() as progress:
         storage.save(network, output, overwrite, progress)
+    unplaced = counts["unplaced"] / counts["people"]
     click.echo(
         f"{network.name}, seed {network.seed}: {counts['people']:,} people in "
-        f"{counts['households']:,} households ({counts['unplaced'] / counts['people']:.2%} unplaced), "
-        f"{counts['household_edges']:,} household edges, {counts['friendship_edges']:,} friendships.\n"
-        f"Saved in {output}"
+        f"{counts['households']:,} households ({unplaced:.2%} unplaced), "
+        f"{counts['household_edges']:,} household edges, "
+        f"{counts['friendship_edges']:,} friendships.\nSaved in {output}"
     )

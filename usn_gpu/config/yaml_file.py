@@ -1,6 +1,8 @@
-"""YAML without its surprises: 1e3 is a number, `no` and 010 are text, a repeated key is an error."""
+"""YAML without surprises: 1e3 is a number, `no` and 010 are text, a repeated key is an error."""
 
+import copy
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -65,6 +67,11 @@ def _check_size(source: str) -> None:
 
 
 def parse_yaml(source: str, name: str) -> Any:
+    return copy.deepcopy(_parse(source, name))
+
+
+@lru_cache(maxsize=16)  # parsing would be a tenth of a city's run
+def _parse(source: str, name: str) -> Any:
     try:
         _check_size(source)
         return yaml.load(source, _Loader)

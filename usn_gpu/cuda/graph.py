@@ -48,7 +48,7 @@ class CudaGraph:
         )
 
     def louvain(self, seed: int) -> np.ndarray:
-        """cuGraph's Louvain takes no seed. Weights make it compute in float64, which varies less."""
+        """cuGraph's Louvain takes no seed. Weights make it use float64, which varies less."""
         if not self.u.size:
             return self._labels(None, "partition")
         parts, _ = cugraph.louvain(frames.cugraph_graph(self._frame, self._people, weighted=True))

@@ -1,4 +1,4 @@
-"""Whether the GPU really works. CuPy and RAPIDS import without a driver, so an import proves nothing."""
+"""Whether the GPU works. CuPy and RAPIDS import without a driver, so an import proves nothing."""
 
 from functools import cache
 from typing import NamedTuple

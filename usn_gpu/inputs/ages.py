@@ -12,10 +12,11 @@ from usn_gpu.inputs.cells import Row
 from usn_gpu.inputs.table import Table, is_number, is_total, label, read_table, word
 
 _DEFAULT_OLDEST = 90
-_VALUE_NAMES = frozenset(
-    "share shares percent percentage count counts residents population total value obs_value".split()
-)
-_AGE_NAMES = frozenset("age ages band age_band age_group age_class agegrp group".split())
+_VALUE_NAMES = {
+    *("share", "shares", "percent", "percentage", "count", "counts"),
+    *("residents", "population", "total", "value", "obs_value"),
+}
+_AGE_NAMES = {"age", "ages", "band", "age_band", "age_group", "age_class", "agegrp", "group"}
 
 
 @dataclass(frozen=True)

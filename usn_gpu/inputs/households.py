@@ -37,7 +37,7 @@ class RoleTable:
 def _read_named(
     table: Table, names: tuple[str, ...], what: str
 ) -> tuple[np.ndarray, list[str], list[str]]:
-    """The (names, others) numbers, whichever way the table lies, with the others and their places."""
+    """The (names, others) numbers, whichever way the table lies, the others, and their places."""
 
     def known(cells: list) -> int:
         return sum(word(cell) in names for cell in cells)

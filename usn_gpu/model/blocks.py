@@ -1,7 +1,7 @@
 """Cover all pairs with blocks, and draw how many candidates each block gets.
 
 A block is a cell and a group on each side. Its candidates are two Poisson processes that add up:
-a sure one at the least intensity of any pair in it, and a doubtful one, later thinned, for the rest.
+a sure one at the least intensity of its pairs, and a doubtful one, later thinned, for the rest.
 """
 
 import numpy as np

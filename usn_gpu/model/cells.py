@@ -50,7 +50,7 @@ class CellTree:
         return decay[far[0], far[1]], decay[near[0], near[1]]
 
     def split(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Smaller pairs that cover the same unordered pairs of tiles, and the index of their parent.
+        """Smaller pairs that cover the same unordered pairs of tiles, and their parent's index.
 
         The wider cell is halved. A cell paired with itself gives three pairs.
         """

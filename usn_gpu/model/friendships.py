@@ -38,13 +38,13 @@ class Expectation:
 def _geometry(
     territory: Territory, spec: Decay
 ) -> tuple[CellTree, np.ndarray, np.ndarray, np.ndarray]:
-    """What every seed of a place shares: the tree, the decay table, and that table flattened."""
+    """What all seeds of a place share: the tree, the decay table, and that table flattened."""
     decay = decays.decay_table(spec, territory.shape, territory.tile_size)
     return CellTree(territory), decay, *decays.flatten(decay, *territory.local)
 
 
 def _largest_fitting_factor(likely: LikelyPairs, expected_edges: float) -> float:
-    """The largest factor on the mean degree that keeps the loss tolerable. The share lost only grows."""
+    """The largest factor on the mean degree whose loss is tolerable. The share lost only grows."""
     fits, too_large = 1e-300, 1.0
     while too_large > fits * 1.0001:
         factor = math.sqrt(fits) * math.sqrt(too_large)
@@ -120,7 +120,7 @@ def plan_friendships(
     plan = SamplingPlan(
         people.fitness,
         cumulative,
-        tile_position[people.tile],
+        people.per_person(tile_position),
         flat_decay,
         household,
         *draw_blocks(model, seed, threads),

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from cpu_fallback.chunks import run_all, spans, threaded
 from cpu_fallback.words import UNIT, integers53, strides, uniforms
@@ -14,7 +13,7 @@ from usn_gpu.inputs.bands import Bands
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.streams import Stream, generator, stream_keys
 
-CHUNK = 1 << 15
+CHUNK = 1 << 15  # even, because normal variates come in pairs
 # Ages are midpoints of this many steps a year: exact in float32, never 0, never on a band's edge.
 _STEPS_PER_YEAR = 1 << 16
 
@@ -31,6 +30,10 @@ class People:
 
     def __len__(self) -> int:
         return len(self.tile)
+
+    def per_person(self, by_tile: np.ndarray) -> np.ndarray:
+        """Each person's value of their tile."""
+        return np.tile(by_tile, len(self.starts)).repeat(np.diff(self.starts).ravel())
 
     def per_segment(self, reduce: np.ufunc, values: np.ndarray) -> np.ndarray:
         """Reduce a value of each person to (groups, tiles), with 0 where nobody lives."""
@@ -50,6 +53,16 @@ def _group_curves(ages: AgeTable, bands: Bands) -> list[tuple[np.ndarray, np.nda
     return curves
 
 
+def _ages_at(edges: np.ndarray, share: np.ndarray, quantile: np.ndarray) -> np.ndarray:
+    edges = edges * _STEPS_PER_YEAR
+    if len(edges) == 2:
+        steps = quantile * (edges[1] - edges[0]) + edges[0]
+    else:
+        steps = np.interp(quantile, (share - share[0]) / (share[-1] - share[0]), edges)
+    whole_steps = np.minimum(steps.astype(np.int32), int(edges[-1]) - 1).astype(np.float32)
+    return (whole_steps + 0.5) / _STEPS_PER_YEAR
+
+
 def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
     """A multinomial draw for every tile at once, as a chain of binomials."""
     random = generator(seed, Stream.GROUPS)
@@ -63,9 +76,17 @@ def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.nd
     return counts
 
 
+def _normals(quantile: np.ndarray) -> np.ndarray:
+    """Box-Muller on pairs of uniforms, by the half-angle tangent: NumPy's is faster than its sine."""
+    tangent = np.tan(np.pi * (quantile[1::2] - 0.5))
+    square = tangent * tangent
+    radius = np.sqrt(-2 * np.log(np.ascontiguousarray(quantile[::2]))) / (1 + square)
+    return np.column_stack([radius * (1 - square), 2 * radius * tangent]).ravel()
+
+
 def _fitness_at(spec: Fitness, quantile: np.ndarray) -> np.ndarray:
     if isinstance(spec, LognormalFitness):
-        return spec.shift + spec.median * np.exp(spec.sigma * ndtri(quantile))
+        return spec.shift + spec.median * np.exp(spec.sigma * _normals(quantile))
     if isinstance(spec, ParetoFitness):
         return spec.minimum * (1 - quantile) ** (-1 / spec.alpha)
     if isinstance(spec, UniformFitness):
@@ -79,8 +100,9 @@ def _draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[n
     (key,) = stream_keys(seed, Stream.FITNESS, 1)
 
     def draw(span: slice) -> float:
-        odd = integers53(key, stride[: span.stop - span.start], span.start) | 1
-        fitness[span] = _fitness_at(spec, odd * UNIT)
+        size = span.stop - span.start
+        odd = integers53(key, stride[: size + size % 2], span.start) | 1  # never a quantile of 0
+        fitness[span] = _fitness_at(spec, odd * UNIT)[:size]
         return fitness[span].sum()
 
     total = math.fsum(threaded(draw, spans(count, CHUNK), threads))
@@ -88,9 +110,12 @@ def _draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[n
     unit = 2.0 ** max(math.frexp(total)[1] - 51, math.frexp(total / count)[1] - 30)
 
     def round_off(span: slice) -> None:
-        fitness[span] = np.maximum(np.rint(fitness[span] * (1 / unit)), 1) * unit
+        part = fitness[span]
+        part *= 1 / unit
+        np.maximum(np.rint(part, out=part), 1, out=part)
+        part *= unit
 
-    run_all(round_off, spans(count, 4 * CHUNK), threads)
+    run_all(round_off, spans(count, 2 * CHUNK), threads)
     return fitness, unit
 
 
@@ -106,12 +131,8 @@ def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
 
     def draw_ages(task: tuple[int, slice]) -> None:
         group, span = task
-        edges, share = curves[group]
         start, count = int(first[group]) + span.start, span.stop - span.start
-        quantile = uniforms(key, stride[:count], start)
-        edges = edges * _STEPS_PER_YEAR
-        steps = np.floor(np.interp(quantile, (share - share[0]) / (share[-1] - share[0]), edges))
-        age[start : start + count] = (np.minimum(steps, edges[-1] - 1) + 0.5) / _STEPS_PER_YEAR
+        age[start : start + count] = _ages_at(*curves[group], uniforms(key, stride[:count], start))
 
     tasks = [
         (group, span) for group, size in enumerate(sizes.tolist()) for span in spans(size, CHUNK)

@@ -22,7 +22,6 @@ class Stream(IntEnum):
     DOUBTFUL = 7
     COINS = 8
     PATH_SOURCES = 9
-    REPLICATES = 10
 
 
 def choose_seed(seed: object) -> int:

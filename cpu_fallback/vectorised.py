@@ -1,9 +1,11 @@
-"""Draw the friendships of a SamplingPlan. usn_gpu/cuda/kernels/sample.cu is the device's twin.
+"""Draw the friendships of a SamplingPlan in NumPy.
 
-The two must perform the same floating-point operations in the same order.
+loops.py and usn_gpu/cuda/kernels/sample.cu are its twins: all three must perform the same
+floating-point operations in the same order.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,34 +19,35 @@ _MAX_SLOTS_PER_PERSON = 4
 
 
 def sample_friendships(
-    plan: SamplingPlan,
-    threads: int,
-    progress: Callable[[float], None],
-    chunk: int,
+    plan: SamplingPlan, threads: int, progress: Callable[[float], None], chunk: int = CHUNK
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Return sorted edges u < v, and the number dropped for joining housemates."""
+    keys = _draw_keys(plan, threads, progress, chunk)
+    packed.sort(keys, threads)
+    progress(0.9)
+    return packed.distinct_pairs(keys, plan.household, threads)
+
+
+def _draw_keys(
+    plan: SamplingPlan, threads: int, progress: Callable[[float], None], chunk: int
+) -> np.ndarray:
     sampler = _Sampler(plan, threads, chunk)
-    # Room for every candidate: pages past the last accepted one are never touched.
-    keys = np.empty(plan.candidates, np.int64)
-    filled = plan.sure.candidates
     tasks = [
         (draw, span)
         for draw, source in (
-            (lambda span: sampler.draw_sure(span, keys[span]), plan.sure),
+            (sampler.draw_sure, plan.sure),
             (sampler.draw_doubtful, plan.doubtful),
-            (sampler.flip_coins, plan.coins),
+            (partial(flip_coins, plan), plan.coins),
         )
         for span in spans(source.candidates, chunk)
     ]
+    # Room for every candidate: pages past the last accepted one are never touched.
+    keys, filled = np.empty(plan.candidates, np.int64), 0
     for done, accepted in enumerate(threaded(lambda task: task[0](task[1]), tasks, threads)):
-        if accepted is not None:
-            keys[filled : filled + len(accepted)] = accepted
-            filled += len(accepted)
+        keys[filled : filled + len(accepted)] = accepted
+        filled += len(accepted)
         progress(0.75 * done / len(tasks))
-    del sampler, tasks
-    packed.sort(keys[:filled], threads)
-    progress(0.9)
-    return packed.distinct_pairs(keys[:filled], plan.household, threads)
+    return keys[:filled]
 
 
 def intensity(probability: np.ndarray) -> np.ndarray:
@@ -103,9 +106,6 @@ class _Sampler:
         self.guide = _Guide(plan.cumulative, threads)
         self.stride = strides(np.arange(chunk))
 
-    def _uniforms(self, key: int, span: slice) -> np.ndarray:
-        return uniforms(key, self.stride[: span.stop - span.start], span.start)
-
     def _pick_ends(self, blocks: Blocks, span: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Both ends of each candidate, in proportion to fitness, and its block."""
         owners, counts = _owners(blocks.ends, span)
@@ -121,9 +121,8 @@ class _Sampler:
         block += owners.start
         return ends[0], ends[1], block
 
-    def draw_sure(self, span: slice, out: np.ndarray) -> None:
-        u, v, _ = self._pick_ends(self.plan.sure, span)
-        packed.pack(u, v, out)
+    def draw_sure(self, span: slice) -> np.ndarray:
+        return packed.pack(*self._pick_ends(self.plan.sure, span)[:2])
 
     def draw_doubtful(self, span: slice) -> np.ndarray:
         plan = self.plan
@@ -136,7 +135,7 @@ class _Sampler:
         probability = plan.decay.take(np.abs(offset, out=offset), mode="wrap")
         probability *= scale
         probability *= product
-        level = self._uniforms(plan.doubtful.keys[2], span)
+        level = uniforms(plan.doubtful.keys[2], self.stride[: len(u)], span.start)
         level *= width
         level += floor
         level *= product
@@ -148,12 +147,16 @@ class _Sampler:
         accepted = np.flatnonzero(possible)
         return packed.pack(u.take(accepted), v.take(accepted))
 
-    def flip_coins(self, span: slice) -> np.ndarray:
-        coins, fitness = self.plan.coins, self.plan.fitness
-        owners, counts = _owners(coins.ends, span)
-        row = np.arange(owners.start, owners.stop).repeat(counts)
-        step = np.arange(span.start, span.stop) - np.where(row > 0, coins.ends[row - 1], 0)
-        u, v = coins.person[row], coins.partners[coins.first_partner[row] + step]
-        probability = coins.rate[row] * (fitness[u] * fitness[v])
-        heads = (probability > COIN_THRESHOLD) & (self._uniforms(coins.key, span) < probability)
-        return packed.pack(u[heads], v[heads])
+
+def flip_coins(plan: SamplingPlan, span: slice) -> np.ndarray:
+    coins, fitness = plan.coins, plan.fitness
+    owners, counts = _owners(coins.ends, span)
+    row, number = (
+        np.arange(owners.start, owners.stop).repeat(counts),
+        np.arange(span.start, span.stop),
+    )
+    step = number - np.where(row > 0, coins.ends[row - 1], 0)
+    u, v = coins.person[row], coins.partners[coins.first_partner[row] + step]
+    probability = coins.rate[row] * (fitness[u] * fitness[v])
+    heads = (probability > COIN_THRESHOLD) & (uniforms(coins.key, strides(number)) < probability)
+    return packed.pack(u[heads], v[heads])
