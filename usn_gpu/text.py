@@ -1,6 +1,7 @@
 """Text files as people, Windows and spreadsheets save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from usn_gpu.errors import InputError
@@ -49,3 +50,8 @@ def decode(data: bytes, name: str, encoding: str | None = None, fallback: str | 
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader would not notice: case, spaces, composition."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()

@@ -34,15 +34,13 @@ def in_metres(crs: CRS) -> bool:
     return crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
 
 
-def distortion(crs: CRS, x: float, y: float) -> float:
-    """The largest relative error of a short distance at a point, over all directions."""
-    step, angle = 100.0, np.linspace(0, np.pi, 16, endpoint=False)
-    lon, lat = transformer(crs, DEGREES).transform(
-        np.append(x, x + step * np.cos(angle)), np.append(y, y + step * np.sin(angle))
-    )
+def distortion(crs: CRS, x: np.ndarray, y: np.ndarray) -> float:
+    """The largest relative error of a short distance, over some points and all directions."""
+    step = 100.0
+    moves = np.append(0, step * np.exp(1j * np.linspace(0, np.pi, 16, endpoint=False)))
+    lon, lat = transformer(crs, DEGREES).transform(x + moves.real[:, None], y + moves.imag[:, None])
     if not np.isfinite([lon, lat]).all():
         return np.inf
-    ground = EARTH.inv(np.full(len(angle), lon[0]), np.full(len(angle), lat[0]), lon[1:], lat[1:])[
-        2
-    ]
+    start_lon, start_lat = (np.repeat(values[:1], len(moves) - 1, axis=0) for values in (lon, lat))
+    ground = EARTH.inv(start_lon, start_lat, lon[1:], lat[1:])[2]
     return float(np.abs(ground / step - 1).max())

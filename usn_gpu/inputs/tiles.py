@@ -34,16 +34,17 @@ def read_tiles(config: TerritoryConfig) -> Territory:
         table.name, (row, col, residents), config.tile_size, config.crs, config.origin
     )
     if config.crs:
-        _check_georeference(territory)
+        check_georeference(territory)
     return territory
 
 
-def _check_georeference(territory: Territory) -> None:
+def check_georeference(territory: Territory) -> None:
     crs = parse_crs(territory.crs, "`crs`")
     if not in_metres(crs):
         raise InputError(f"`crs` must be projected and in metres, which {territory.crs} is not.")
     x, y = territory.centres()
-    error = distortion(crs, x.mean(), y.mean())
+    extremes = [x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+    error = distortion(crs, x[extremes], y[extremes])
     if not np.isfinite(error) or not np.isfinite(territory.lon_lat()).all():
         raise InputError(f"`origin` puts the tiles outside {territory.crs}. Give it as [x, y].")
     if error > 0.05:

@@ -1,0 +1,98 @@
+"""A boundary laid over a raster's pixels."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+from rasterio import Affine
+from rasterio.features import rasterize
+from rasterio.windows import Window
+from shapely.affinity import affine_transform, translate
+
+from usn_gpu import limits
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.boundary import Boundary, polygon_parts, polygons_of
+from usn_gpu.inputs.projection import DEGREES
+from usn_gpu.inputs.raster.file import RasterFile
+from usn_gpu.inputs.raster.overlay import Outlines
+
+_BLOCK = 512  # pixels along the side of what is read at once
+
+
+def _extent(lon: np.ndarray, lat: np.ndarray) -> str:
+    return f"lon {lon.min():.3f} to {lon.max():.3f}, lat {lat.min():.3f} to {lat.max():.3f}"
+
+
+def in_pixels(boundary: Boundary, raster: RasterFile) -> tuple[shapely.Geometry, float]:
+    """The part of the boundary that lies on the raster, and the share of it that does not."""
+    area, inverse = boundary.to(raster.crs), (~raster.affine).to_shapely()
+    frame = shapely.box(0, 0, raster.width, raster.height)
+    # A raster's longitudes may run from 0 to 360, or past the antimeridian.
+    turns = (0, 360, -360) if raster.crs.is_geographic else (0,)
+    copies = [affine_transform(translate(area, turn), inverse) for turn in turns]
+    inside = polygons_of(shapely.intersection(shapely.make_valid(copies), frame))
+    if inside.is_empty:
+        own = shapely.get_coordinates(boundary.to(DEGREES)).T
+        raise InputError(
+            f"{boundary.name} ({_extent(*own)}) misses the raster {raster.name} "
+            f"({_extent(*raster.lon_lat(Window(0, 0, raster.width, raster.height)))}): they do not "
+            "overlap. Check the CRS of each, and that longitude comes before latitude."
+        )
+    return inside, 1 - inside.area / copies[0].area
+
+
+def window_around(area: shapely.Geometry | None, raster: RasterFile) -> Window:
+    left, top, right, bottom = (0, 0, raster.width, raster.height) if area is None else area.bounds
+    col, row = math.floor(left), math.floor(top)
+    window = Window(col, row, math.ceil(right) - col, math.ceil(bottom) - row)
+    if window.width * window.height > limits.RASTER_WINDOW_PIXELS:
+        raise raster.fault(
+            f"would be read over {window.width:,} by {window.height:,} pixels, past the limit of "
+            f"{limits.RASTER_WINDOW_PIXELS:,}. Give a smaller `boundary`, or a coarser raster."
+        )
+    return window
+
+
+def blocks(
+    window: Window, area: shapely.Geometry | None
+) -> Iterator[tuple[Window, shapely.Geometry | None]]:
+    """Parts of a window that the area reaches, each with its piece of the area, or None if whole."""
+    (top, bottom), (left, right) = window.toranges()
+    for row in range(top, bottom, _BLOCK):
+        height = min(_BLOCK, bottom - row)
+        strip = area and polygons_of(area & shapely.box(left, row, right, row + height))
+        for col in range(left, right, _BLOCK):
+            block = Window(col, row, min(_BLOCK, right - col), height)
+            box = shapely.box(col, row, col + block.width, row + height)
+            if strip is None or strip.covers(box):
+                yield block, None
+            elif not (piece := polygons_of(strip & box)).is_empty:
+                yield block, piece
+
+
+def classify(block: Window, piece: shapely.Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels the area reaches, and which of those its outline crosses."""
+    shape, corner = (block.height, block.width), Affine.translation(block.col_off, block.row_off)
+    inside, crossed = (
+        rasterize([geometry], shape, transform=corner, all_touched=True, dtype="uint8") > 0
+        for geometry in (piece, piece.boundary)
+    )
+    return inside | crossed, crossed
+
+
+def cut_pixels(
+    col: np.ndarray, row: np.ndarray, piece: shapely.Geometry
+) -> tuple[Outlines, np.ndarray, np.ndarray]:
+    """The parts of pixels inside the area: outlines, the pixel of each, and its share of that."""
+    parts, pixel = polygon_parts(
+        shapely.intersection(shapely.box(col, row, col + 1, row + 1), piece)
+    )
+    share = shapely.area(parts)
+    parts, pixel, share = (values[share > 1e-9] for values in (parts, pixel, share))
+    # Normal form turns holes against the rings around them.
+    rings, part = shapely.get_rings(shapely.normalize(parts), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    start = np.flatnonzero(ring[:-1] == ring[1:])
+    x, y = points[np.stack([start, start + 1])].transpose(2, 0, 1)
+    return Outlines(x, y, part[ring[start]]), pixel, share
