@@ -1,5 +1,6 @@
 """Coordinate systems, and how far each departs from true distances."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ def parse_crs(value: Any, place: str) -> CRS:
     return crs
 
 
+@lru_cache(maxsize=32)  # choosing among datum shifts can take a tenth of a second
 def transformer(source: CRS, target: CRS) -> Transformer:
     return Transformer.from_crs(source, target, always_xy=True)
 

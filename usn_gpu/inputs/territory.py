@@ -96,9 +96,9 @@ class Territory:
         return west + (self.col + 0.5) * self.tile_size, south + (self.row + 0.5) * self.tile_size
 
     def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
-        from pyproj import Transformer
+        from usn_gpu.inputs.projection import DEGREES, parse_crs, transformer
 
-        to_degrees = Transformer.from_crs(self.crs, "EPSG:4326", always_xy=True)
+        to_degrees = transformer(parse_crs(self.crs, "The network"), DEGREES)
         # pyproj takes an array of one element for a scalar, and warns.
         x, y = (np.append(values, values[0]) for values in self.centres())
         lon, lat = to_degrees.transform(x, y)

@@ -12,7 +12,7 @@ from usn_gpu.model.pairs import PairModel
 from usn_gpu.model.streams import Stream, generator, stream_keys
 
 # These three shape the blocks, so changing one changes the graph of every seed.
-_PAIR_COST, _BLOCK_COST = 16, 8  # in doubtful candidates
+_PAIR_COST, _BLOCK_COST = 16, 16  # in doubtful candidates
 _BLOCKS_PER_BATCH = 1 << 15
 # -log(1 - p) <= p * (1 + _SLACK * p) for p up to COIN_THRESHOLD.
 _SLACK = 0.61
@@ -29,7 +29,8 @@ def _cell_pairs(model: PairModel, threads: int) -> tuple[np.ndarray, np.ndarray]
         least, greatest = tree.decay_bounds(a, b, model.decay)
         weight = np.einsum("pi,pi->p", pull.take(a, axis=0), model.mass.take(b, axis=0))
         split = weight * (greatest - least) > worth_splitting
-        return pairs[:, ~split & (greatest > 0)], np.stack(tree.split(a[split], b[split])[:2])
+        children = tree.split(*pairs.compress(split, axis=1))[:2]
+        return pairs.compress(~split & (greatest > 0), axis=1), np.stack(children)
 
     finished, pending = [], np.zeros((2, 1), np.intp)
     while pending.size:

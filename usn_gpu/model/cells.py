@@ -25,9 +25,10 @@ class CellTree:
             self.start[level[::2]], self.stop[level[::2]] = start, middle
             self.start[level[1::2]], self.stop[level[1::2]] = middle, stop
             self._parents_by_level.append(parents)
-        box = self.maximum(np.column_stack([row, col, -row, -col]))
-        self._high, self._low = box[:, :2].T.copy(), -box[:, 2:].T.copy()
-        self._extent = ((self._high - self._low) ** 2).sum(axis=0)
+        # Each box is its last row and column, then the negatives of its first.
+        self._box = self.maximum(np.column_stack([row, col, -row, -col]).astype(np.int32))
+        self._mirrored_box = np.roll(self._box, 2, axis=1)
+        self._extent = ((self._box + self._mirrored_box)[:, :2].astype(np.int64) ** 2).sum(axis=1)
 
     def maximum(self, by_tile: np.ndarray) -> np.ndarray:
         """The largest of each column of (tiles, columns) in each cell."""
@@ -44,10 +45,13 @@ class CellTree:
         self, a: np.ndarray, b: np.ndarray, decay: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest decay between a tile of cell a and a tile of cell b."""
-        ahead = self._high.take(a, axis=1) - self._low.take(b, axis=1)
-        behind = self._high.take(b, axis=1) - self._low.take(a, axis=1)
-        far, near = np.maximum(ahead, behind), np.maximum(-np.minimum(ahead, behind), 0)
-        return decay[far[0], far[1]], decay[near[0], near[1]]
+        reach = self._box.take(a, axis=0)
+        reach += self._mirrored_box.take(b, axis=0)
+        north, east, south, west = reach.T
+        far = np.maximum(north, south) * decay.shape[1] + np.maximum(east, west)
+        gap_rows, gap_cols = np.minimum(north, south), np.minimum(east, west)
+        near = np.minimum(gap_rows, 0) * -decay.shape[1] - np.minimum(gap_cols, 0)
+        return decay.take(far, mode="wrap"), decay.take(near, mode="wrap")
 
     def split(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Smaller pairs that cover the same unordered pairs of tiles, and their parent's index.
@@ -55,9 +59,10 @@ class CellTree:
         The wider cell is halved. A cell paired with itself gives three pairs.
         """
         same = a == b
-        split_a = self._extent[a] >= self._extent[b]
+        split_a = self._extent.take(a) >= self._extent.take(b)
         split_b = ~split_a | same
-        new_a, new_b = np.where(split_a, self.left[a], a), np.where(split_b, self.left[b], b)
+        new_a = a + split_a * (self.left.take(a) - a)
+        new_b = b + split_b * (self.left.take(b) - b)
         index = np.arange(len(a))
         return (
             np.concatenate([new_a, new_a + split_a, new_a[same]]),

@@ -19,12 +19,12 @@ def _count_above(
     falling: np.ndarray, start: np.ndarray, count: np.ndarray, threshold: np.ndarray
 ) -> np.ndarray:
     """In each falling run, how many values exceed its threshold: a bisection of all at once."""
-    low, high = start.copy(), start + count
-    while len(active := np.flatnonzero(low < high)):
-        middle = (low[active] + high[active]) // 2
-        above = falling[middle] > threshold[active]
-        low[active[above]], high[active[~above]] = middle[above] + 1, middle[~above]
-    return low - start
+    above = np.zeros(len(start), np.int64)
+    for bit in reversed(range(int(count.max(initial=0)).bit_length())):
+        trial = above + (1 << bit)
+        holds = (trial <= count) & (falling.take(start + trial - 1, mode="clip") > threshold)
+        above += holds * (1 << bit)
+    return above
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,14 @@ def _likely_tile_pairs(model: PairModel) -> tuple[np.ndarray, np.ndarray]:
         rate = model.scale[i, j] * tree.decay_bounds(a, b, model.decay)[1]
         likely = rate * (model.fittest[a, i] * model.fittest[b, j]) > _LISTED_FROM
         at_tiles = tree.is_tile(a) & tree.is_tile(b)
-        found.append(pending[:, likely & at_tiles])
+        found.append(pending.compress(likely & at_tiles, axis=1))
         rates.append(rate[likely & at_tiles])
-        a, b, i, j = pending[:, likely & ~at_tiles]
+        a, b, i, j = pending.compress(likely & ~at_tiles, axis=1)
         new_a, new_b, parent = tree.split(a, b)
         children = np.stack([new_a, new_b, i[parent], j[parent]])
         # Two groups in the halves of one cell can sit either way round.
         both_ways = (a == b)[parent] & (i != j)[parent] & (new_a != new_b)
-        pending = np.concatenate([children, children[[1, 0, 2, 3]][:, both_ways]], axis=1)
+        pending = np.concatenate([children, children[:, both_ways][[1, 0, 2, 3]]], axis=1)
     return np.concatenate(found, axis=1), np.concatenate(rates)
 
 
@@ -91,7 +91,8 @@ def likely_pairs(model: PairModel) -> LikelyPairs:
     ids, segment = expand_ranges(starts[segments], sizes), np.arange(len(segments)).repeat(sizes)
     fit = people.fitness[ids] > least_needed[segment]
     ids, segment = ids[fit], segment[fit]
-    ids = ids[np.lexsort((-people.fitness[ids], segment))]
+    rank = np.unique(-people.fitness[ids], return_inverse=True)[1]  # far quicker than lexsort
+    ids = ids[np.argsort(segment << 31 | rank, kind="stable")]
     fitness = people.fitness[ids]
     sizes = np.bincount(segment, minlength=len(segments))
     begins = np.cumsum(sizes) - sizes
