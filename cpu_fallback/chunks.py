@@ -32,7 +32,7 @@ def expand_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def threaded(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 4
 ) -> Iterator[Result]:
     """Yield work(item) in order. Few items run ahead, so memory stays low and Ctrl-C is quick."""
     if threads == 1:
@@ -42,7 +42,7 @@ def threaded(
         running: deque[Future[Result]] = deque()
         for item in items:
             running.append(pool.submit(work, item))
-            if len(running) > 4 * threads:
+            if len(running) >= ahead * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

@@ -1,7 +1,7 @@
 """Graph primitives on the CPU."""
 
 import threading
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from cpu_fallback.paths import distance_sums
 from cpu_fallback.triangles import triangles
 
-_NETWORKIT = threading.Lock()  # its seed and thread count are global
+_NETWORKIT = threading.Lock()  # its thread count is global
+# Per level. NetworKit's default of 32 takes three times as long, for no better modularity.
+_LOUVAIN_PASSES = 8
 
 
 def adjacency(u: np.ndarray, v: np.ndarray, people: int, dtype: type) -> scipy.sparse.csr_array:
@@ -20,16 +22,26 @@ def adjacency(u: np.ndarray, v: np.ndarray, people: int, dtype: type) -> scipy.s
     return upper + upper.T
 
 
-def networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
-    import networkit
+@cache
+def _networkit() -> Any:
+    """Importing NetworKit restyles every plot of the process, the user's own included."""
+    import matplotlib
 
-    graph = networkit.Graph(people)
+    with matplotlib.rc_context():
+        import networkit
+    return networkit
+
+
+def networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
+    graph = _networkit().Graph(people)
     if len(u):
         graph.addEdges((u.astype(np.uint64), v.astype(np.uint64)))
     return graph
 
 
 class CpuGraph:
+    edges_per_batch = 1 << 20
+
     def __init__(self, u: np.ndarray, v: np.ndarray, people: int, threads: int) -> None:
         self.xp: Any = np
         self.u, self.v = u, v
@@ -49,19 +61,17 @@ class CpuGraph:
     def triangles(self) -> np.ndarray:
         return triangles(self._adjacency.indptr, self._adjacency.indices, self._threads)
 
-    def louvain(self, seed: int) -> np.ndarray:
+    def louvain(self) -> np.ndarray:
         """NetworKit's PLM on one thread: on more, its result changes from run to run."""
-        import networkit
-
         if not len(self.u):
             return np.arange(self._people)
+        networkit = _networkit()
         with _NETWORKIT:
             threads = networkit.getMaxNumberOfThreads()
             networkit.setNumberOfThreads(1)
-            networkit.setSeed(seed, False)
             try:
                 graph = networkit_graph(self.u, self.v, self._people)
-                method = networkit.community.PLM(graph, par="none randomized")
+                method = networkit.community.PLM(graph, par="none", maxIter=_LOUVAIN_PASSES)
                 return np.array(method.run().getPartition().getVector(), np.int64)
             finally:
                 networkit.setNumberOfThreads(threads)

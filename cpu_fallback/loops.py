@@ -146,9 +146,9 @@ def distribute(keys: np.ndarray, shift: int, out: np.ndarray, bounds: np.ndarray
         bounds[bucket] = total
         total += count
     for key in keys:
-        bucket = _INDEX((key >> shift) + 1)
-        out[_INDEX(bounds[bucket])] = key
-        bounds[bucket] += 1
+        cursor = _INDEX((key >> shift) + 1)
+        out[_INDEX(bounds[cursor])] = key
+        bounds[cursor] += 1
 
 
 @_compiled
@@ -163,7 +163,7 @@ def collect(keys: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.nda
 
 @_compiled
 def unpack(keys: np.ndarray, household: np.ndarray, u: np.ndarray, v: np.ndarray) -> tuple:
-    """Write sorted keys without repeats, loops or housemates. Count the edges and the housemates."""
+    """Write sorted keys without repeats, loops or housemates. Count edges and housemates."""
     distinct, previous = 0, -1
     for key in keys:
         u[_INDEX(distinct)], v[_INDEX(distinct)] = key >> 32, key & 0xFFFFFFFF

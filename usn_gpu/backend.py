@@ -20,6 +20,7 @@ class Graph(Protocol):
     xp: Any  # the array module of u and v
     u: Array
     v: Array
+    edges_per_batch: int  # for array work on u and v
 
     def degrees(self) -> np.ndarray: ...
 
@@ -28,7 +29,7 @@ class Graph(Protocol):
 
     def triangles(self) -> np.ndarray: ...
 
-    def louvain(self, seed: int) -> np.ndarray:
+    def louvain(self) -> np.ndarray:
         """Labels that are equal within a community, and otherwise arbitrary."""
 
     def distance_sums(self, sources: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from usn_gpu.cuda import frames, launch
 
 
 class CudaGraph:
+    edges_per_batch = 1 << 25
+
     def __init__(self, layers: Layers, people: int) -> None:
         self.xp: Any = cupy
         self._people = people
@@ -47,7 +49,7 @@ class CudaGraph:
             cugraph.triangle_count(self._graph) if self.u.size else None, "counts", 0
         )
 
-    def louvain(self, seed: int) -> np.ndarray:
+    def louvain(self) -> np.ndarray:
         """cuGraph's Louvain takes no seed. Weights make it use float64, which varies less."""
         if not self.u.size:
             return self._labels(None, "partition")

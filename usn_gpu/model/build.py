@@ -13,12 +13,12 @@ import scipy
 
 from usn_gpu._version import __version__
 from usn_gpu.backend import Backend
-from usn_gpu.errors import warn
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.friendships import Expectation, plan_friendships
 from usn_gpu.model.households import UNPLACED, Households, form_households
 from usn_gpu.model.people import People, draw_people
+from usn_gpu.model.streams import MODEL_REVISION
 from usn_gpu.network import FORMAT, FORMAT_VERSION, Network
 from usn_gpu.progress import Progress, silent
 
@@ -65,6 +65,15 @@ def populate(
     return Population(scenario, seed, people, households, timings)
 
 
+def versions() -> dict[str, str]:
+    return {
+        "usn-gpu": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+    }
+
+
 def _describe_model(scenario: Scenario, expectation: Expectation) -> dict[str, Any]:
     """What analysis needs in order to state expected values without the input files."""
     territory, roles = scenario.territory, scenario.roles
@@ -82,6 +91,7 @@ def _describe_model(scenario: Scenario, expectation: Expectation) -> dict[str, A
         "age_edges": scenario.ages.edges.tolist(),
         "age_shares": scenario.ages.shares.tolist(),
         "age_groups": scenario.mixing_bands.labels,
+        "age_group_starts": list(scenario.mixing_bands.starts),
         "distance": scenario.distance.model_dump(mode="json", exclude_none=True),
         "scale": expectation.scale.tolist(),
         "expected_friendships": expectation.edges.tolist(),
@@ -109,21 +119,14 @@ def befriend(
             f"{unplaced / len(people):.0%} of people found no household in their tile and are "
             f"'{ROLES[UNPLACED]}'. Use larger tiles, or a role table that suits these ages."
         )
-    for note in notes:
-        warn(note)
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "seed": population.seed,
         "config": scenario.config.model_dump(mode="json"),
         "input_hashes": dict(scenario.hashes),
-        "versions": {
-            "usn-gpu": __version__,
-            "python": platform.python_version(),
-            "numpy": np.__version__,
-            "scipy": scipy.__version__,
-            **backend.versions(),
-        },
+        "model_revision": MODEL_REVISION,
+        "versions": versions() | backend.versions(),
         "backend": backend.name,
         "backend_reason": reason,
         "counts": {

@@ -62,10 +62,10 @@ def _check_capping(likely: LikelyPairs, expected_edges: float, mean_degree: floa
         step = 10.0 ** (math.floor(math.log10(largest)) - 2)
         raise InputError(
             f"friendship.mean_degree: {mean_degree:g} does not fit these people: some pairs would "
-            f"need a probability over 1, and capping them would lose {loss / expected_edges:.2%} of "
-            f"the friendships (the limit is {_TOLERATED_LOSS:.1%}). The largest mean_degree that "
-            f"fits at this seed is {math.floor(largest / step) * step:.3g}. A gentler distance "
-            "decay or fitness allows more."
+            f"need a probability over 1, and capping them would lose {loss / expected_edges:.2%} "
+            f"of the friendships (the limit is {_TOLERATED_LOSS:.1%}). The largest mean_degree "
+            f"that fits at this seed is {math.floor(largest / step) * step:.3g}. A gentler "
+            "distance decay or fitness allows more."
         )
     return loss
 

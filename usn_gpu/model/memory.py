@@ -8,6 +8,7 @@ from usn_gpu.inputs.scenario import Scenario
 # Peak bytes, rounded up from the measurements in docs/performance.md.
 _PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 22
 _PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
+_ANALYSIS_PER_PERSON, _ANALYSIS_PER_EDGE = 80, 70
 _FIXED = 32 << 20
 
 
@@ -28,9 +29,19 @@ def peak_bytes(scenario: Scenario) -> float:
     )
 
 
+def peak_bytes_with_analysis(scenario: Scenario) -> float:
+    people = scenario.territory.people
+    edges = expected_friendships(scenario) + (people if scenario.roles else 0)
+    return peak_bytes(scenario) + people * _ANALYSIS_PER_PERSON + edges * _ANALYSIS_PER_EDGE
+
+
 def check_memory(scenario: Scenario, backend: Backend) -> None:
     backend.check_room(scenario.territory.people, expected_friendships(scenario))
-    needed, available = peak_bytes(scenario), machine.available_memory()
+    check_host_memory(scenario, peak_bytes(scenario))
+
+
+def check_host_memory(scenario: Scenario, needed: float) -> None:
+    available = machine.available_memory()
     if needed > available:
         raise InputError(
             f"{scenario.territory.people:,} people with {expected_friendships(scenario):,.0f} "

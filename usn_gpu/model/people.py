@@ -77,7 +77,7 @@ def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.nd
 
 
 def _normals(quantile: np.ndarray) -> np.ndarray:
-    """Box-Muller on pairs of uniforms, by the half-angle tangent: NumPy's is faster than its sine."""
+    """Box-Muller on pairs of uniforms, by the half-angle tangent, which beats sin and cos."""
     tangent = np.tan(np.pi * (quantile[1::2] - 0.5))
     square = tangent * tangent
     radius = np.sqrt(-2 * np.log(np.ascontiguousarray(quantile[::2]))) / (1 + square)

@@ -9,6 +9,9 @@ import numpy as np
 from usn_gpu import limits
 from usn_gpu.errors import InputError
 
+# Raise this with any change that gives some seed another graph: sweeps must not mix the two.
+MODEL_REVISION = 1
+
 
 class Stream(IntEnum):
     """The values are part of what a seed means: never renumber them."""
@@ -22,6 +25,8 @@ class Stream(IntEnum):
     DOUBTFUL = 7
     COINS = 8
     PATH_SOURCES = 9
+    MAP_SAMPLE = 10
+    MAP_POINTS = 11
 
 
 def choose_seed(seed: object) -> int:

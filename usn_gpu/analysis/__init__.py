@@ -1,0 +1,124 @@
+"""From a Network to figures and tables. Statistics are written once, above a backend's Graph."""
+
+import os
+from collections.abc import Iterable
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from usn_gpu import machine
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
+from usn_gpu.analysis.measures import PATH_ERROR, Measures
+from usn_gpu.backend import select_backend
+from usn_gpu.errors import InputError, check_choice
+from usn_gpu.model.streams import choose_seed
+from usn_gpu.network import Network
+from usn_gpu.progress import progress_bar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Analysis(dict[str, Any]):
+    """A dict of figures by name, with None for an undefined one. `table` gives the details.
+
+    Attributes
+    ----------
+    backend, backend_reason
+        Which backend computed it, and why.
+    """
+
+    def __init__(
+        self, figures: dict[str, Any], measures: Measures, backend: str, reason: str
+    ) -> None:
+        super().__init__(figures)
+        self._measures, self.backend, self.backend_reason = measures, backend, reason
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Compute one table.
+
+        The names are degrees, components, communities, people, age_groups, age_mixing,
+        edge_lengths, tiles, household_types, household_sizes and household_roles.
+        """
+        from usn_gpu.analysis.tables import TABLES
+
+        check_choice("table", name, TABLES)
+        return TABLES[name](self._measures)
+
+    def __reduce__(self) -> tuple:
+        """Pickle the figures alone, and not the graph behind them."""
+        return dict, (dict(self),)
+
+
+def choose_figures(figures: Iterable[str] | None, communities: bool) -> list[str]:
+    if isinstance(figures, str) or not isinstance(figures, Iterable | None):
+        raise InputError(f"figures must be a list of names, not {figures!r}.")
+    names = [
+        *(DEFAULT_FIGURES if figures is None else figures),
+        *(COMMUNITY_FIGURES if communities else ()),
+    ]
+    for name in names:
+        check_choice("figure", name, FIGURES)
+    return list(dict.fromkeys(names))
+
+
+def as_network(source: Network | str | os.PathLike) -> Network:
+    if isinstance(source, Network):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give a Network or the folder of a saved one, not a {type(source).__name__}."
+        )
+    from usn_gpu.storage import load
+
+    return load(source)
+
+
+def analyze(
+    network: Network | str | os.PathLike,
+    layer: str = "all",
+    *,
+    communities: bool = False,
+    figures: Iterable[str] | None = None,
+    seed: int | None = None,
+    path_error: float = PATH_ERROR,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool = False,
+) -> Analysis:
+    """Measure a network. Isolated people count in every figure.
+
+    Parameters
+    ----------
+    network
+        A Network, or the folder of a saved one.
+    layer
+        ``"all"``, ``"friendship"`` or ``"household"``.
+    communities
+        Whether to run Louvain too, which takes longer than all the rest.
+    figures
+        The names to compute; by default all but those of communities.
+    seed
+        For the choice of path sources; by default the network's.
+    path_error
+        The relative standard error at which sampling of paths stops, or 0 for the exact mean.
+    backend, threads, progress
+        As in `generate`. The GPU needs cuGraph.
+
+    Examples
+    --------
+    >>> from usn_gpu import generate
+    >>> result = analyze(generate("sabaudia", seed=1), layer="household")
+    >>> result["path_length"]
+    1.0
+    >>> result.table("age_groups")["age_group"].tolist()
+    ['0-17', '18-34', '35-64', '65+']
+    """
+    names, threads = choose_figures(figures, communities), machine.thread_count(threads)
+    if not isinstance(path_error, Real) or not 0 <= float(path_error) <= 1:
+        raise InputError(f"path_error must be from 0 to 1, such as 0.01, not {path_error!r}.")
+    network = as_network(network)
+    seed = network.seed if seed is None else choose_seed(seed)
+    chosen, reason = select_backend(backend, threads, "analysis")
+    measures = Measures(network, layer, chosen, threads, seed, path_error)
+    with progress_bar(progress) as report:
+        return Analysis(compute(measures, names, report), measures, chosen.name, reason)

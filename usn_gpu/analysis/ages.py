@@ -1,0 +1,54 @@
+"""Tables of edges by age group, each value beside what the model expects."""
+
+import numpy as np
+import pandas as pd
+
+from usn_gpu.analysis.measures import Measures, ratio
+
+
+def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
+    """Ids rise with the group and u < v, so nothing falls below the diagonal."""
+    group = measures.network._columns["age_group"].astype(np.int32)
+    counts = measures.tally(groups * groups, lambda one, other: one * groups + other, group)
+    return counts.reshape(groups, groups)
+
+
+def age_groups(measures: Measures) -> pd.DataFrame:
+    model = measures.network.manifest["model"]
+    labels = model["age_groups"]
+    people = np.bincount(measures.network._columns["age_group"], minlength=len(labels))
+    below = np.interp(
+        model["age_group_starts"], model["age_edges"], np.cumsum([0, *model["age_shares"]])
+    )
+    columns = {
+        "age_group": labels,
+        "people": people,
+        "expected_people": np.diff(below, append=1) * measures.people,
+    }
+    both = {
+        "": _edges_by_groups(measures, len(labels)),
+        "expected_": measures.expected.edges_by_groups,
+    }
+    for prefix, edges in both.items():
+        columns[f"{prefix}mean_degree"] = ratio((edges + edges.T).sum(axis=1), people)
+    for prefix, edges in both.items():
+        columns[f"{prefix}peer_degree"] = ratio(2 * np.diag(edges), people)
+    return pd.DataFrame(columns)
+
+
+def age_mixing(measures: Measures) -> pd.DataFrame:
+    labels = np.array(measures.network.manifest["model"]["age_groups"], object)
+    pairs = np.triu_indices(len(labels))
+    edges, expected = (
+        _edges_by_groups(measures, len(labels))[pairs],
+        measures.expected.edges_by_groups[pairs],
+    )
+    return pd.DataFrame(
+        {
+            "age_group": labels[pairs[0]],
+            "other_group": labels[pairs[1]],
+            "edges": edges,
+            "share": ratio(edges, edges.sum()),
+            "expected_share": ratio(expected, expected.sum()),
+        }
+    )

@@ -1,0 +1,92 @@
+"""What the model expects of a layer, given the people and the households as they were formed.
+
+The model states no expectation of the household layer alone, so there every value is NaN.
+Capping, which loses at most 0.1% of the friendships, is left out.
+"""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from pydantic import TypeAdapter
+
+from cpu_fallback import attraction
+from usn_gpu.config.schema import Decay
+from usn_gpu.model.decay import decay_table
+from usn_gpu.network import Network
+
+
+class Expected:
+    def __init__(self, network: Network, layer: str, threads: int) -> None:
+        self._network, self._threads = network, threads
+        self._model, self._territory = network.manifest["model"], network._territory
+        self._scale = np.array(self._model["scale"])
+        self._group, self._tile, self._fitness = (
+            network._columns[name] for name in ("age_group", "tile", "fitness")
+        )
+        self._household_weight = {"all": 1.0, "friendship": 0.0}.get(layer, np.nan)
+
+    @cached_property
+    def _decay(self) -> np.ndarray:
+        spec = TypeAdapter(Decay).validate_python(self._model["distance"])
+        return decay_table(spec, self._territory.shape, self._territory.tile_size)
+
+    @cached_property
+    def _mass(self) -> np.ndarray:
+        groups, tiles = len(self._scale), len(self._territory.row)
+        segment = self._group.astype(np.intp) * tiles + self._tile
+        return np.bincount(segment, self._fitness, groups * tiles).reshape(groups, tiles)
+
+    @property
+    def _self_pull(self) -> np.ndarray:
+        return np.diag(self._scale)[self._group] * self._fitness**2
+
+    @cached_property
+    def _housemates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each household edge, and what it adds: itself, less the friendship that it rules out."""
+        u, v = self._network._host_layers("household")["household"]
+        friendship = (
+            self._scale[self._group[u], self._group[v]] * self._fitness[u] * self._fitness[v]
+        )
+        return u, v, self._household_weight - friendship
+
+    def _unless_households_alone(self, values: np.ndarray) -> np.ndarray:
+        return values + 0 * self._household_weight
+
+    @cached_property
+    def degree(self) -> np.ndarray:
+        pull = attraction.field(self._mass, *self._territory.local, self._decay, self._threads)
+        degree = (self._scale @ (pull + self._mass))[self._group, self._tile] * self._fitness
+        degree = np.maximum(degree - self._self_pull, 0)
+        u, v, change = self._housemates
+        degree += np.bincount(u, change, len(degree)) + np.bincount(v, change, len(degree))
+        return self._unless_households_alone(degree)
+
+    @cached_property
+    def edges_by_groups(self) -> np.ndarray:
+        """Edges between groups i <= j; 0 below the diagonal."""
+        groups = len(self._scale)
+        u, v, change = self._housemates
+        pair = self._group[u].astype(np.intp) * groups + self._group[v]
+        at_home = np.bincount(pair, change, groups * groups).reshape(groups, groups)
+        return self._unless_households_alone(np.triu(self._model["expected_friendships"]) + at_home)
+
+    @cached_property
+    def edges_by_offset(self) -> np.ndarray:
+        """From the correlation of the groups' fitness with each other, at every offset at once."""
+        (rows, cols), (row, col) = self._territory.shape, self._territory.local
+        padded = attraction.padded_shape((rows, cols))
+
+        def spectrum(by_tile: np.ndarray) -> np.ndarray:
+            lattice = np.zeros(padded)
+            lattice[row, col] = by_tile
+            return scipy.fft.rfft2(lattice, workers=self._threads)
+
+        pairs = zip(self._mass, self._scale @ self._mass, strict=True)
+        power = sum((spectrum(own) * spectrum(others).conj()).real for own, others in pairs)
+        ordered = scipy.fft.irfft2(power, padded, workers=self._threads)
+        ordered[1:rows] += ordered[:-rows:-1]
+        ordered[:, 1:cols] += ordered[:, :-cols:-1]
+        edges = np.maximum(ordered[:rows, :cols], 0) * self._decay / 2
+        edges[0, 0] += self._housemates[2].sum() - self._self_pull.sum() / 2
+        return self._unless_households_alone(edges)

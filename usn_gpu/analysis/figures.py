@@ -1,0 +1,104 @@
+"""Every single-number figure, by name. docs/analysis.md defines them. None means undefined."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from usn_gpu.analysis import distribution
+from usn_gpu.analysis.measures import Measures
+from usn_gpu.model.decay import distance_table
+from usn_gpu.progress import Progress, silent
+
+Value = int | float | None
+
+
+class Figure(NamedTuple):
+    label: str
+    compute: Callable[[Measures], Value]
+
+
+def _moment(measures: Measures, power: int) -> int:
+    """The sum of everyone's degree to a power, in Python's integers, which cannot overflow."""
+    return sum(count * k**power for k, count in enumerate(measures.degree_counts.tolist()))
+
+
+def _degree_sd(measures: Measures) -> float:
+    people = measures.people
+    return math.sqrt(people * _moment(measures, 2) - _moment(measures, 1) ** 2) / people
+
+
+def _transitivity(measures: Measures) -> float | None:
+    wedges = (_moment(measures, 2) - _moment(measures, 1)) // 2
+    return int(measures.triangles.sum()) / wedges if wedges else None
+
+
+def _assortativity(measures: Measures) -> float | None:
+    """Pearson's correlation of the degrees at the two ends of an edge."""
+    ends, squares, cubes = (_moment(measures, power) for power in (1, 2, 3))
+    products = sum(k * total for k, total in enumerate(measures.neighbour_degree_sums.tolist()))
+    variance = ends * cubes - squares**2
+    return (ends * products - squares**2) / variance if variance else None
+
+
+def _mean_edge_length(measures: Measures) -> float | None:
+    territory = measures.network._territory
+    total = np.sum(measures.edges_by_offset * distance_table(territory.shape, territory.tile_size))
+    return float(total / measures.edges) if measures.edges else None
+
+
+def _modularity(measures: Measures) -> float | None:
+    if not measures.edges:
+        return None
+    inside = measures.tally(
+        2, lambda one, other: (one == other).astype(np.int32), measures.community
+    )[1]
+    ends = np.bincount(measures.community, measures.degree) / (2 * measures.edges)
+    return float(inside / measures.edges - np.sum(ends * ends))
+
+
+FIGURES = {
+    "people": Figure("People", lambda m: m.people),
+    "edges": Figure("Edges", lambda m: m.edges),
+    "mean_degree": Figure("Mean degree", lambda m: 2 * m.edges / m.people),
+    "degree_sd": Figure("Standard deviation of degree", _degree_sd),
+    "max_degree": Figure("Maximum degree", lambda m: len(m.degree_counts) - 1),
+    "isolated": Figure("Isolated people", lambda m: int(m.degree_counts[0])),
+    "poisson_kl": Figure(
+        "KL divergence from Poisson", lambda m: distribution.poisson_kl(m.degree_counts)
+    ),
+    "tail_mu": Figure("Lognormal tail, mu", lambda m: m.tail.mu if m.tail else None),
+    "tail_sigma": Figure("Lognormal tail, sigma", lambda m: m.tail.sigma if m.tail else None),
+    "components": Figure("Components", lambda m: int(m.component.max()) + 1),
+    "giant_percent": Figure(
+        "Giant component, %", lambda m: 100 * int(np.sum(m.component == 0)) / m.people
+    ),
+    "transitivity": Figure("Transitivity", _transitivity),
+    "local_clustering": Figure("Local clustering", lambda m: float(m.local_clustering.mean())),
+    "assortativity": Figure("Assortativity", _assortativity),
+    "path_length": Figure("Mean path length", lambda m: m.path_length.mean),
+    "path_length_error": Figure("Standard error of path length", lambda m: m.path_length.error),
+    "path_sources": Figure("Path sources", lambda m: len(m.path_length.source_means)),
+    "mean_edge_length": Figure("Mean edge length, m", _mean_edge_length),
+    "unplaced_percent": Figure(
+        "Unplaced people, %", lambda m: 100 * m.network.manifest["counts"]["unplaced"] / m.people
+    ),
+    "modularity": Figure("Modularity", _modularity),
+    "communities": Figure("Communities", lambda m: int(m.community.max()) + 1),
+}
+COMMUNITY_FIGURES = ("modularity", "communities")
+DEFAULT_FIGURES = tuple(name for name in FIGURES if name not in COMMUNITY_FIGURES)
+
+
+def compute(
+    measures: Measures, names: Sequence[str], progress: Progress = silent
+) -> dict[str, Value]:
+    values: dict[str, Value] = {}
+    for name in names:
+        progress(
+            "Finding communities" if name in COMMUNITY_FIGURES else "Measuring",
+            len(values) / len(names),
+        )
+        values[name] = FIGURES[name].compute(measures)
+    return values

@@ -1,0 +1,36 @@
+"""Tables of where edges and degrees lie."""
+
+import numpy as np
+import pandas as pd
+
+from cpu_fallback import attraction
+from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.model.decay import distance_table
+
+
+def mean_distances(measures: Measures) -> np.ndarray:
+    """For each tile, a resident's mean distance in metres to everyone else."""
+    territory = measures.network._territory
+    distance, residents = distance_table(territory.shape, territory.tile_size), territory.residents
+    elsewhere = attraction.field(
+        residents[None] * 1.0, *territory.local, distance, measures.threads
+    )[0]
+    return ratio(elsewhere + (residents - 1) * distance[0, 0], measures.people - 1)
+
+
+def edge_lengths(measures: Measures) -> pd.DataFrame:
+    length, edges = measures.by_length(measures.edges_by_offset)
+    expected = measures.by_length(measures.expected.edges_by_offset)[1]
+    return pd.DataFrame({"length": length, "edges": edges, "expected_edges": expected})
+
+
+def tiles(measures: Measures) -> pd.DataFrame:
+    tile, residents = measures.network._columns["tile"], measures.network._territory.residents
+    largest = np.zeros(len(residents), np.int64)
+    np.maximum.at(largest, tile, measures.degree)
+    return measures.network._tile_frame().assign(
+        mean_degree=np.bincount(tile, measures.degree) / residents,
+        expected_mean_degree=np.bincount(tile, measures.expected.degree) / residents,
+        max_degree=largest,
+        mean_distance=mean_distances(measures),
+    )

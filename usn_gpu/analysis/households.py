@@ -1,0 +1,82 @@
+"""Tables of households beside the input tables. They are the same for every layer."""
+
+import numpy as np
+import pandas as pd
+
+from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.inputs.bands import Bands
+from usn_gpu.inputs.households import ROLES, TYPES
+from usn_gpu.model.households import LONE_PARENT, PARENT, PEER, SINGLE, VARIOUS
+from usn_gpu.network import Network
+
+# The type of each role's household; the unplaced have one of their own, after TYPES.
+_TYPE_OF_ROLE = np.array([0, 1, 1, 2, 3, 3, 4, 5])
+
+
+def _input_tables(network: Network) -> tuple[Bands, np.ndarray, np.ndarray]:
+    """Without households, the tables that would make everyone single."""
+    model = network.manifest["model"]["households"]
+    if model is None:
+        return Bands((0,), None), np.eye(1, len(ROLES)), np.outer(np.eye(1, len(TYPES)), [0, 1])
+    roles = np.pad(model["role_shares"], ((0, 0), (0, 1)))
+    return Bands(tuple(model["band_starts"]), None), roles, np.array(model["size_shares"])
+
+
+def _count(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    index = first.astype(np.intp) * shape[1] + second
+    return np.bincount(index, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def _by_type_and_size(network: Network, sizes: int) -> np.ndarray:
+    household = network._columns["household"]
+    size = np.bincount(household)
+    kind = np.empty(len(size), np.intp)
+    kind[household] = _TYPE_OF_ROLE[network._columns["role"]]
+    return _count(kind, size, (len(TYPES) + 1, max(sizes, size.max() + 1)))
+
+
+def household_roles(measures: Measures) -> pd.DataFrame:
+    bands, expected, _ = _input_tables(measures.network)
+    columns = measures.network._columns
+    people = _count(bands.of(columns["age"]), columns["role"], expected.shape)
+    return pd.DataFrame(
+        {
+            "age_band": np.repeat(bands.labels, len(ROLES)),
+            "role": list(ROLES) * len(bands),
+            "people": people.ravel(),
+            "share": ratio(people, people.sum(axis=1, keepdims=True)).ravel(),
+            "expected_share": expected.ravel(),
+        }
+    )
+
+
+def household_types(measures: Measures) -> pd.DataFrame:
+    bands, roles, sizes = _input_tables(measures.network)
+    drawn = np.bincount(bands.of(measures.network._columns["age"]), minlength=len(bands)) @ roles
+    various_size = max(sizes[-1] @ np.arange(sizes.shape[1]), 1)
+    expected = drawn[[SINGLE, LONE_PARENT, PEER, PARENT, VARIOUS]] / [1, 1, 2, 2, various_size]
+    households = _by_type_and_size(measures.network, sizes.shape[1]).sum(axis=1)
+    return pd.DataFrame(
+        {
+            "type": [*TYPES, ROLES[-1]],
+            "households": households,
+            "share": households / households.sum(),
+            "expected_share": np.append(ratio(expected, expected.sum()), 0),
+        }
+    )
+
+
+def household_sizes(measures: Measures) -> pd.DataFrame:
+    sizes = _input_tables(measures.network)[2]
+    households = _by_type_and_size(measures.network, sizes.shape[1])[:-1]
+    expected = np.pad(sizes, ((0, 0), (0, households.shape[1] - sizes.shape[1])))
+    kind, size = np.nonzero(households + expected)
+    return pd.DataFrame(
+        {
+            "type": np.array(TYPES)[kind],
+            "size": size,
+            "households": households[kind, size],
+            "share": ratio(households, households.sum(axis=1, keepdims=True))[kind, size],
+            "expected_share": expected[kind, size],
+        }
+    )

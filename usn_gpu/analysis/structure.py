@@ -1,0 +1,89 @@
+"""Tables of the graph's structure: degrees, components, communities, people."""
+
+import numpy as np
+import pandas as pd
+
+from usn_gpu.analysis import distribution
+from usn_gpu.analysis.geography import mean_distances
+from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.backend import to_host
+from usn_gpu.model.decay import distance_table
+
+
+def degrees(measures: Measures) -> pd.DataFrame:
+    counts, tail = measures.degree_counts, measures.tail
+    degree, fitted = np.arange(len(counts)), np.full(len(counts), np.nan)
+    if tail:
+        fitted[tail.start :] = np.exp(tail.log_shares(len(counts))) * counts[tail.start :].sum()
+    return pd.DataFrame(
+        {
+            "degree": degree,
+            "people": counts,
+            "poisson": np.exp(distribution.log_poisson(counts)) * measures.people,
+            "lognormal_tail": fitted,
+            "local_clustering": ratio(
+                np.bincount(measures.degree, measures.local_clustering), counts
+            ),
+            "neighbour_degree": ratio(measures.neighbour_degree_sums, counts * degree),
+        }
+    )
+
+
+def components(measures: Measures) -> pd.DataFrame:
+    size, count = np.unique(np.bincount(measures.component), return_counts=True)
+    return pd.DataFrame({"size": size[::-1], "components": count[::-1]})
+
+
+def _inner_edges(measures: Measures, count: int) -> list[np.ndarray]:
+    """For each community, the number, total length and greatest length of the edges within it."""
+    xp, territory = measures.graph.xp, measures.network._territory
+    lengths = distance_table(territory.shape, territory.tile_size).ravel()
+    millimetres = xp.asarray(np.rint(1000 * lengths).astype(np.uint64))
+    edges, total, longest = (
+        np.zeros(count, np.int64),
+        xp.zeros(count, np.uint64),
+        xp.zeros(count, np.uint64),
+    )
+    for one, other, start, end in measures.at_ends(measures.community, measures.position):
+        within = one == other
+        community, length = one[within], millimetres.take(measures.offset(start, end)[within])
+        edges += measures.graph.tally(community, count)
+        xp.add.at(total, community, length)
+        xp.maximum.at(longest, community, length)
+    return [edges, to_host(total) / 1000, to_host(longest) / 1000]
+
+
+def communities(measures: Measures) -> pd.DataFrame:
+    label, network = measures.community, measures.network
+    sizes = np.bincount(label)
+    edges, total, longest = _inner_edges(measures, len(sizes))
+    variance = np.zeros(len(sizes))
+    for by_tile in network._territory.local:
+        place = by_tile[network._columns["tile"]]
+        variance += (
+            np.bincount(label, (place - (np.bincount(label, place) / sizes)[label]) ** 2) / sizes
+        )
+    return pd.DataFrame(
+        {
+            "community": np.arange(len(sizes)),
+            "people": sizes,
+            "edges": edges,
+            "mean_edge_length": ratio(total, edges),
+            "max_edge_length": np.where(edges > 0, longest, np.nan),
+            "radius": np.sqrt(variance) * network._territory.tile_size,
+        }
+    )
+
+
+def people(measures: Measures) -> pd.DataFrame:
+    columns = {
+        "id": np.arange(measures.people, dtype=np.int32),
+        "degree": measures.degree,
+        "expected_degree": measures.expected.degree,
+        "mean_distance": mean_distances(measures)[measures.network._columns["tile"]],
+        "local_clustering": measures.local_clustering,
+        "component": measures.component,
+    }
+    return pd.DataFrame(
+        columns | ({"community": measures.community} if measures.with_communities else {})
+    )
