@@ -133,3 +133,17 @@ def contents(folder: Path) -> set[str]:
     """The names in a folder, less what file browsers and killed writers leave behind."""
     names = {path.name for path in folder.iterdir()} - {".DS_Store", "Thumbs.db"}
     return {name for name in names if not name.startswith(STAGING_MARK)}
+
+
+def already_exists(target: Path) -> InputError:
+    return InputError(
+        f"{target} already exists. Replace it with --overwrite (overwrite=True in Python), "
+        "or choose another name."
+    )
+
+
+def check_file_target(target: Path, overwrite: bool) -> None:
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target} is a folder or a device. Name a file to write.")
+    if target.exists() and not overwrite:
+        raise already_exists(target)

@@ -6,19 +6,30 @@ from numbers import Integral
 from typing import Any
 
 from usn_gpu import machine
-from usn_gpu.backend import select_backend
+from usn_gpu.backend import Backend, select_backend
 from usn_gpu.config import ConfigSource, Draft
+from usn_gpu.errors import warn
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.model.build import befriend, populate
 from usn_gpu.model.memory import check_memory
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
-from usn_gpu.progress import progress_bar
+from usn_gpu.progress import Progress, progress_bar, silent
 
 
 def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scenario:
     draft = Draft.read(config)
     return load_scenario(draft.resolve(overrides), draft.label)
+
+
+def _run(
+    scenario: Scenario, seed: int, backend: Backend, reason: str, threads: int, progress: Progress
+) -> Network:
+    population = populate(scenario, seed, threads, progress)
+    network = befriend(population, backend, reason, threads, progress)
+    for note in network.manifest["warnings"]:
+        warn(note)
+    return network
 
 
 def generate(
@@ -76,7 +87,7 @@ def generate_one(
         scenario = _prepare(config, overrides)
         chosen, reason = select_backend(backend, threads, only_run=only_run)
         check_memory(scenario, chosen)
-        return befriend(populate(scenario, seed, threads, report), chosen, reason, threads, report)
+        return _run(scenario, seed, chosen, reason, threads, report)
 
 
 def seed_sequence(seeds: int | Iterable[int]) -> Iterable[int]:
@@ -109,6 +120,6 @@ def replicates(
     chosen, reason = select_backend(backend, threads)
     check_memory(scenario, chosen)
     return (
-        befriend(populate(scenario, seed, threads), chosen, reason, threads)
+        _run(scenario, seed, chosen, reason, threads, silent)
         for seed in (itertools.count() if seeds is None else seed_sequence(seeds))
     )

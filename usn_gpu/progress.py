@@ -1,8 +1,10 @@
-"""Progress bars on standard error, drawn only where somebody is watching."""
+"""Progress bars on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 # Called with the name of the current stage and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -12,11 +14,26 @@ def silent(stage: str, done: float) -> None:
     """Report to nobody."""
 
 
+def _occasional_lines(seconds: float) -> Progress:
+    start = last = time.monotonic()
+    found_done = None
+
+    def report(stage: str, done: float) -> None:
+        nonlocal last, found_done
+        found_done = done if found_done is None else found_done
+        if (now := time.monotonic()) - last >= seconds and done > found_done:
+            left = timedelta(seconds=round((now - start) * (1 - done) / (done - found_done)))
+            print(f"{stage}: {done:.0%} done, {left} left", file=sys.stderr, flush=True)
+            last = now
+
+    return report
+
+
 @contextmanager
-def progress_bar(enabled: bool = True) -> Iterator[Progress]:
-    """A bar with the time remaining, on a terminal or in a notebook."""
+def progress_bar(enabled: bool = True, log_every: float | None = None) -> Iterator[Progress]:
+    """A bar with the time remaining on a terminal or in a notebook; in a log, at most lines."""
     if not enabled or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
-        yield silent
+        yield _occasional_lines(log_every) if enabled and log_every else silent
         return
     from rich import progress
     from rich.console import Console

@@ -30,6 +30,18 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def briefly(value: Any) -> Any:
+    """A resolved setting as a user would write it."""
+    if not isinstance(value, dict):
+        return value
+    kept = {
+        key: inner if key == "where" else briefly(inner)
+        for key, inner in value.items()
+        if inner is not None and inner is not False and inner != []
+    }
+    return next(iter(kept.values())) if list(kept) in (["file"], ["kind"]) else kept
+
+
 def _strings(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value

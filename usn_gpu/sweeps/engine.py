@@ -1,0 +1,140 @@
+"""Get runs done: in this process, on workers that we start, or on the user's Dask cluster."""
+
+import uuid
+from collections import deque
+from collections.abc import Generator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from cpu_fallback.chunks import threaded
+from usn_gpu import machine
+from usn_gpu._version import __version__
+from usn_gpu.backend import count_devices, select_backend
+from usn_gpu.errors import InputError, warn
+from usn_gpu.model.memory import check_host_memory, peak_bytes_with_analysis
+from usn_gpu.sweeps import local, worker
+from usn_gpu.sweeps.worker import Job, Outcome
+
+Run = tuple[Job, int]
+Finished = Generator[tuple[Run, Outcome], None, None]
+_CONNECT_SECONDS = 10
+
+
+def _in_this_process(runs: Sequence[Run], backend: str) -> Finished:
+    at_once = select_backend(backend, 1)[0].runs_in_flight
+    threads = max(1, machine.cores() // at_once)
+    yield from threaded(lambda run: (run, worker.run(*run, threads)), runs, at_once, ahead=1)
+
+
+def _pack(job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:  # each object refuses pickling in its own way
+        raise InputError(f"measure cannot be sent to workers ({error}). Use workers=1.") from None
+
+
+def _on_cluster(client: Any, runs: Sequence[Run], threads: int) -> Finished:
+    """Keep a few runs ahead of the workers, so that memory does not grow with the sweep."""
+    from distributed import KilledWorker, as_completed
+
+    pack = lru_cache(maxsize=2)(_pack)
+    waiting, suspects = deque(runs), deque[Run]()
+    running: dict[Any, Run] = {}
+    ended = as_completed(loop=client.loop)
+
+    def submit(run: Run) -> None:
+        arguments = (__version__, pack(run[0]), run[1], threads)
+        future = client.submit(worker.run_packed, *arguments, key=f"usn-{uuid.uuid4().hex}")
+        running[future] = run
+        ended.add(future)
+
+    try:
+        while waiting or running or suspects:
+            _check_connected(client)
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
+            for _ in range(min(room, len(waiting))):
+                submit(waiting.popleft())
+            # Dask blames every run that a dead worker held, so each gets another try on its own.
+            if alone := not running:
+                submit(suspects.popleft())
+            future = next(ended)
+            run = running.pop(future)
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                if not alone:
+                    suspects.append(run)
+                    continue
+                outcome = worker.failure(
+                    InputError("Its worker died each time, perhaps out of memory.")
+                )
+            except Exception as error:  # a worker lacks a package, say
+                _check_connected(client)
+                outcome = worker.failure(error)
+            future.release()
+            yield run, outcome
+    finally:
+        for future in running:
+            future.release()
+
+
+def _check_connected(client: Any) -> None:
+    if client.status != "running":
+        raise InputError("The Dask scheduler is gone. Finished runs are safe: run the sweep again.")
+
+
+def _on_users_cluster(client: Any, runs: Sequence[Run]) -> Finished:
+    """The user's workers are sized by the user, so each run takes one of their threads."""
+    _check_connected(client)
+    if not client.nthreads():
+        warn("The Dask cluster has no workers yet. Waiting for one.")
+    return _on_cluster(client, runs, threads=1)
+
+
+def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
+    from distributed import Client
+
+    try:
+        client = Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+    with client:
+        yield from _on_users_cluster(client, runs)
+
+
+def check_this_machine(jobs: Sequence[Job], backend: str) -> None:
+    """Refuse at once what would fail in every run."""
+    if backend == "gpu" and not count_devices(backend):
+        select_backend(backend, 1, "analysis")
+    for job in jobs:
+        check_host_memory(job.scenario, peak_bytes_with_analysis(job.scenario))
+
+
+def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> Finished:
+    devices = count_devices(backend)
+    needed = max(peak_bytes_with_analysis(job.scenario) for job in {job for job, _ in runs})
+    count = local.count_workers(workers, devices, len(runs), needed)
+    # Without dask-cuda, several workers would crowd onto one GPU.
+    if count == 1 or (not devices and select_backend(backend, 1)[0].runs_in_flight > 1):
+        yield from _in_this_process(runs, backend)
+        return
+    threads = max(1, machine.cores() // (count * (2 if devices else 1)))
+    with local.start_workers(count, on_gpus=devices > 0) as client:
+        yield from _on_cluster(client, runs, threads)
+
+
+def start(
+    runs: Sequence[Run], workers: int | None, scheduler: str | None, client: Any, backend: str
+) -> Finished:
+    """Yield each run with its outcome, as it ends."""
+    if client is not None:
+        yield from _on_users_cluster(client, runs)
+    elif scheduler is not None:
+        yield from _on_scheduler(scheduler, runs)
+    else:
+        yield from _on_this_machine(runs, workers, backend)

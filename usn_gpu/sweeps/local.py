@@ -1,0 +1,95 @@
+"""Dask workers on this machine: how many, and starting them on loopback."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from usn_gpu import machine
+from usn_gpu.errors import warn
+
+_LOOPBACK = "127.0.0.1"
+_BYTES_PER_PROCESS = 400 << 20
+
+
+def count_workers(wanted: int | None, devices: int, runs: int, bytes_per_run: float) -> int:
+    """One for each GPU or else each core, as far as the runs and the memory go."""
+    workers = min(wanted or devices or machine.cores(), devices or runs, runs)
+    each = _BYTES_PER_PROCESS + bytes_per_run * (2 if devices else 1)
+    fitting = max(1, int(machine.available_memory() // each))
+    if wanted and fitting < workers:
+        warn(f"Using {fitting} of {wanted} workers: each needs about {machine.gibibytes(each)}.")
+    return min(workers, fitting)
+
+
+@contextmanager
+def _clean_spawning() -> Iterator[None]:
+    """Keep new processes from running the user's script again, and our environment as it was.
+
+    Workers need nothing of that script, since its functions travel by value.
+    """
+    main, environment = vars(sys.modules["__main__"]), dict(os.environ)
+    hidden: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(hidden)
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group, and the client alone should answer it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _cluster(workers: int, on_gpus: bool) -> Any:
+    options: dict[str, Any] = {
+        "n_workers": workers,
+        "host": _LOOPBACK,
+        "scheduler_port": 0,
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        "silence_logs": logging.CRITICAL,
+        "memory_limit": 0,  # the count of workers fits the memory, and a paused one would hang
+    }
+    if on_gpus:
+        from dask_cuda import LocalCUDACluster
+
+        # One thread forms households while the other has the device.
+        return LocalCUDACluster(threads_per_worker=2, **options)
+    from distributed import LocalCluster
+
+    return LocalCluster(threads_per_worker=1, processes=True, **options)
+
+
+@contextmanager
+def start_workers(workers: int, on_gpus: bool) -> Iterator[Any]:
+    """A Client of a new cluster."""
+    import dask
+    from distributed import Client
+
+    settings = {
+        "distributed.scheduler.allowed-failures": 1,
+        "distributed.scheduler.worker-ttl": None,  # a long sort is not a dead worker
+        "distributed.worker.profile.enabled": False,
+        "distributed.worker.daemon": False,  # so that a user's function may start processes
+        # Dask's own setting returns every temporary array to the system, which slows runs down.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "distributed.admin.system-monitor.gil.enabled": False,
+    }
+    with (
+        _clean_spawning(),
+        dask.config.set(settings),
+        _cluster(workers, on_gpus) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.run(_ignore_interrupts, on_error="ignore")
+        yield client

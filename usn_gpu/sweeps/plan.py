@@ -1,0 +1,193 @@
+"""From a sweep file to its grid points, each validated and with its inputs read."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError, field_validator
+
+from usn_gpu import bundled, limits
+from usn_gpu.analysis import choose_figures
+from usn_gpu.config import ConfigSource, Draft, briefly, plain
+from usn_gpu.config.faults import describe_faults
+from usn_gpu.config.files import find_yaml, is_file
+from usn_gpu.config.schema import Config, Section
+from usn_gpu.config.yaml_file import read_mapping
+from usn_gpu.errors import InputError, check_choice, list_faults
+from usn_gpu.generation import seed_sequence
+from usn_gpu.inputs.scenario import Scenario, load_scenario
+from usn_gpu.network import LAYERS
+
+_MOST_FAULTS = 10
+
+
+class SweepFile(Section):
+    name: str | None = None
+    base: Any
+    seeds: Any
+    grid: Any = None
+    layer: Literal["all", "friendship", "household"] = "all"
+    figures: tuple[str, ...] | None = None
+    communities: bool = False
+    keep_networks: bool = False
+
+    @field_validator("seeds")
+    @classmethod
+    def _list_seeds(cls, seeds: Any) -> list[int]:
+        listed = list(itertools.islice(seed_sequence(seeds), limits.SWEEP_RUNS + 1))
+        if not listed or len(set(listed)) < len(listed):
+            raise ValueError("must be a count, or a list that has each seed once.")
+        return listed
+
+    @field_validator("figures")
+    @classmethod
+    def _known(cls, figures: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        choose_figures(figures, False)
+        return figures
+
+    @field_validator("grid")
+    @classmethod
+    def _list_grids(cls, grid: Any) -> list[dict[str, list]]:
+        grids = grid if isinstance(grid, list) and grid else [{} if grid is None else grid]
+        if not all(isinstance(each, dict) for each in grids):
+            raise ValueError("must hold `dotted.key: [values]` lines, or a list of such grids.")
+        for key, values in (item for each in grids for item in each.items()):
+            if not isinstance(values, list) or not values:
+                raise ValueError(f"{key} must have a list of values, such as [1, 2].")
+        return grids
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, Any]  # as the grid gives them
+    layer: str
+    scenario: Scenario
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that decides a run's result but its seed, by dotted key, with hashes for files.
+
+        Defaults are left out, so that a key which a later release adds changes no point's id.
+        """
+        flat = _flatten(
+            self.scenario.config.model_dump(
+                mode="json", exclude={"name", "credit"}, exclude_defaults=True
+            )
+        )
+        for key, digest in self.scenario.hashes.items():
+            flat.pop(
+                next(name for name in (key, f"{key}.file", f"{key}.file.file") if name in flat)
+            )
+            flat[key] = digest
+        return {**flat, "layer": self.layer}
+
+    @property
+    def id(self) -> str:
+        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """By dotted key, with whole numbers as floats so that 5 and 5.0 are one value."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[f"{prefix}{key}"] = float(value) if type(value) is int else value
+    return flat
+
+
+def _setting(config: Config, key: str) -> Any:
+    value: Any = config.model_dump(mode="json")
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    return briefly(value)
+
+
+class Plan:
+    def __init__(self, source: ConfigSource) -> None:
+        if isinstance(source, Mapping):
+            self.label, self.folder, content = (
+                "The sweep",
+                Path.cwd(),
+                {"name": "Sweep", **plain(source)},
+            )
+        else:
+            path = find_yaml(source, bundled.sweeps(), "sweep")
+            self.label, self.folder = str(source), path.resolve().parent
+            content = {"name": path.stem, **read_mapping(path)}
+        try:
+            self.file = SweepFile.model_validate({"grid": None, **content})
+        except ValidationError as error:
+            raise list_faults(self.label, describe_faults(error, SweepFile)) from None
+        self.seeds: list[int] = self.file.seeds
+        self.figures = choose_figures(self.file.figures, self.file.communities)
+        self.keys = list(dict.fromkeys(str(key) for grid in self.file.grid for key in grid))
+        self.points = self._expand()
+
+    def _draft(self, base: Any) -> Draft:
+        if isinstance(base, dict):
+            return Draft("base", base, self.folder)
+        if isinstance(base, str) and is_file(self.folder / base):
+            return Draft.read(self.folder / base)
+        if (
+            isinstance(base, str)
+            and not base.startswith("~")
+            and base.lower() not in bundled.places()
+        ):
+            raise InputError(
+                f"base: '{base}' is neither a file in {self.folder} nor a bundled place "
+                f"({', '.join(bundled.places())})."
+            )
+        return Draft.read(base)
+
+    def point(self, values: dict[str, Any]) -> Point:
+        overrides = dict(values)
+        layer, draft = (
+            overrides.pop("layer", self.file.layer),
+            self._draft(overrides.pop("base", self.file.base)),
+        )
+        check_choice("layer", layer, ["all", *LAYERS])
+        return Point(
+            values, layer, load_scenario(draft.resolve(overrides, self.folder), draft.label)
+        )
+
+    def _expand(self) -> list[Point]:
+        count = sum(math.prod(map(len, grid.values())) for grid in self.file.grid)
+        if count > limits.SWEEP_POINTS or count * len(self.seeds) > limits.SWEEP_RUNS:
+            raise InputError(
+                f"{self.label}: {count:,} grid points by {len(self.seeds):,} seeds pass the "
+                f"limit of {limits.SWEEP_POINTS:,} points or {limits.SWEEP_RUNS:,} runs. Split it."
+            )
+        points: dict[str, Point] = {}
+        faults: dict[str, str] = {}
+        for grid in self.file.grid:
+            for combination in itertools.product(*grid.values()):
+                values = dict(zip(grid, combination, strict=True))
+                try:
+                    point = self.point(values)
+                except InputError as error:
+                    at = ", ".join(
+                        f"{key} = {json.dumps(value, default=str)}" for key, value in values.items()
+                    )
+                    faults.setdefault(str(error), f"at {at}: {error}" if at else str(error))
+                else:
+                    points.setdefault(json.dumps([point.id, _flatten(self.columns(point))]), point)
+                if len(faults) == _MOST_FAULTS:
+                    break
+        if faults:
+            raise list_faults(self.label, list(faults.values()))
+        return list(points.values())
+
+    def columns(self, point: Point) -> dict[str, Any]:
+        """A value for every grid key, also those that this point's own grid leaves as they are."""
+        known = {"base": self.file.base, "layer": point.layer, **point.values}
+        return {
+            key: known[key] if key in known else _setting(point.scenario.config, key)
+            for key in self.keys
+        }

@@ -1,0 +1,141 @@
+"""The results of a sweep, read from its runs."""
+
+import json
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from usn_gpu import atomic
+from usn_gpu.errors import warn
+from usn_gpu.spelling import inert
+from usn_gpu.sweeps import folder as files
+from usn_gpu.sweeps.summary import summarise
+
+
+def _column(values: list[Any]) -> pd.Series:
+    """One type for a whole column, as Parquet needs: numbers, flags, or else text."""
+    kinds = {type(value) for value in values} - {type(None)}
+    gaps = None in values
+    if kinds == {int} and all(abs(value or 0) < 2**63 for value in values):
+        return pd.Series(values, dtype="Int64" if gaps else "int64")
+    if kinds == {bool}:
+        return pd.Series(values, dtype="boolean" if gaps else "bool")
+    if kinds and kinds <= {int, float}:
+        return pd.Series(values, dtype=float)
+    texts = [value if isinstance(value, str | None) else json.dumps(value) for value in values]
+    return pd.Series(texts, dtype=object)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    safe = table.copy()
+    for name in table.columns[table.dtypes.map(lambda kind: kind.kind == "O")]:
+        safe[name] = table[name].map(inert)
+    with atomic.new_file(path) as partial:
+        safe.rename(columns=inert).to_csv(partial, index=False, lineterminator="\n")
+
+
+class Sweep:
+    """The runs of a sweep that have ended. Get one from `usn_gpu.sweep` or `usn_gpu.load_sweep`.
+
+    Attributes
+    ----------
+    folder
+        Where it is stored.
+    keys
+        The grid's keys.
+    manifest
+        The grid points, seeds, input hashes and versions.
+    results
+        A row for each run: the grid keys, seed, figures, your own columns, backend and error.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder, files.read_manifest(folder)
+        self.keys: list[str] = self.manifest["keys"]
+        points = self.manifest["points"]
+        columns = {key: _column([point["columns"][key] for point in points]) for key in self.keys}
+        self._grid = pd.DataFrame(columns, index=range(len(points)))
+        self._point, self.results = self._read_results()
+
+    def _runs(self) -> Iterator[tuple[int, int, files.Record]]:
+        for index, point in enumerate(self.manifest["points"]):
+            for seed in self.manifest["seeds"]:
+                if record := files.read_run(self.folder, point["id"], seed):
+                    yield index, seed, record
+
+    def _read_results(self) -> tuple[np.ndarray, pd.DataFrame]:
+        keep = self.manifest["options"]["keep_networks"]
+        point, rows = [], []
+        for index, seed, record in self._runs():
+            row = {
+                "seed": seed,
+                **record.get("columns", {}),
+                "backend": record.get("backend"),
+                "error": record["error"],
+            }
+            if keep and record["error"] is None:
+                row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
+            point.append(index)
+            rows.append(row)
+        last = ["backend", *(["network"] if keep else []), "error"]
+        names = dict.fromkeys(
+            [
+                "seed",
+                *self.manifest["figures"],
+                *(name for row in rows for name in row if name not in last),
+                *last,
+            ]
+        )
+        columns = {name: _column([row.get(name) for row in rows]) for name in names}
+        for name in self.manifest["figures"]:
+            if columns[name].dtype == object:  # undefined in every run, and still a number
+                columns[name] = columns[name].astype(float)
+        grid = self._grid.take(point).reset_index(drop=True)
+        return np.array(point, int), pd.concat([grid, pd.DataFrame(columns)], axis=1)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each grid point: `runs`, and NAME_mean, NAME_low and NAME_high (95%)."""
+        finished = self.results["error"].isna().to_numpy()
+        values = self.results[finished].drop(columns=[*self.keys, "seed"])
+        return summarise(self._grid, values, self._point[finished])
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The grid keys, seed and error of each run that failed."""
+        return self.results.loc[self.results["error"].notna(), [*self.keys, "seed", "error"]]
+
+    @cached_property
+    def distributions(self) -> pd.DataFrame:
+        """Columns point (a row of `summary`), seed, distribution, x and y."""
+        rows = [
+            (index, seed, name, values["x"], values["y"])
+            for index, seed, record in self._runs()
+            for name, values in record.get("distributions", {}).items()
+        ]
+        table = pd.DataFrame(rows, columns=["point", "seed", "distribution", "x", "y"])
+        return table.explode(["x", "y"], ignore_index=True).astype({"x": float, "y": float})
+
+    def _write_tables(self) -> None:
+        with atomic.new_file(self.folder / "results.parquet") as partial:
+            self.results.to_parquet(partial, index=False)
+        write_csv(self.results, self.folder / "results.csv")
+        write_csv(self.summary, self.folder / "summary.csv")
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.results)} runs, {len(self.failures)} failed"
+        return f"<Sweep {self.manifest['name']!r}: {counts}>"
+
+
+def load_sweep(path: str | os.PathLike) -> Sweep:
+    """Open the folder of a sweep, finished or not."""
+    loaded = Sweep(atomic.resolve(path))
+    planned = len(loaded.manifest["points"]) * len(loaded.manifest["seeds"])
+    if missing := planned - len(loaded.results):
+        warn(f"{path} lacks {missing:,} of its {planned:,} runs. Run the sweep again to finish it.")
+    return loaded

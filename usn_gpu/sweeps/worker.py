@@ -1,0 +1,142 @@
+"""One run of a sweep, wherever it is done. A Job carries its inputs, so no file is needed."""
+
+import math
+import pickle
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from usn_gpu._version import __version__
+from usn_gpu.analysis.figures import compute
+from usn_gpu.analysis.measures import PATH_ERROR, Measures, ratio
+from usn_gpu.backend import select_backend
+from usn_gpu.errors import InputError, UsnError
+from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.model.build import befriend, populate
+from usn_gpu.model.memory import check_host_memory, expected_friendships, peak_bytes
+from usn_gpu.network import Network
+
+Measure = Callable[[Network], Mapping[str, Any]]
+Outcome = tuple[dict[str, Any], Network | None]
+OWN_COLUMNS = ("seed", "backend", "network", "error")
+_LARGEST = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What the runs of one grid point share."""
+
+    point: str
+    scenario: Scenario
+    layer: str
+    figures: list[str]
+    keys: list[str]
+    keep_network: bool
+    measure: Measure | None
+    backend: str
+
+
+def _distributions(measures: Measures, figures: list[str]) -> dict[str, dict[str, list]]:
+    """Those that cost next to nothing beside these figures, as x and y."""
+    network = measures.network
+    group, starts = network._columns["age_group"], network.manifest["model"]["age_group_starts"]
+    by_age = ratio(
+        np.bincount(group, measures.degree, len(starts)), np.bincount(group, minlength=len(starts))
+    )
+    found = {"degrees": (np.arange(len(measures.degree_counts)), measures.degree_counts)}
+    if len(starts) > 1:
+        found["degree_by_age"] = (np.array(starts), by_age)
+    if "mean_edge_length" in figures:
+        found["edge_lengths"] = measures.by_length(measures.edges_by_offset)
+    for name, labels, wanted in (
+        ("component_sizes", lambda: measures.component, {"components", "giant_percent"}),
+        ("community_sizes", lambda: measures.community, {"communities", "modularity"}),
+    ):
+        if wanted.intersection(figures):
+            sizes = np.bincount(labels())[:_LARGEST]
+            found[name] = (np.arange(len(sizes)) + 1, sizes)
+    return {
+        name: {"x": x[~np.isnan(y)].tolist(), "y": y[~np.isnan(y)].tolist()}
+        for name, (x, y) in found.items()
+    }
+
+
+def _extra_columns(job: Job, network: Network) -> dict[str, Any]:
+    returned = job.measure(network) if job.measure else {}
+    if not isinstance(returned, Mapping):
+        raise InputError(f"measure must return a dict of columns, not a {type(returned).__name__}.")
+    columns = {}
+    for name, value in returned.items():
+        value = (
+            value.item()
+            if isinstance(value, np.generic | np.ndarray) and value.size == 1
+            else value
+        )
+        if not isinstance(name, str) or name in (*OWN_COLUMNS, *job.figures, *job.keys):
+            raise InputError(f"measure returned the column {name!r}, which is taken. Rename it.")
+        if not isinstance(value, int | float | str | None):
+            raise InputError(
+                f"measure's column '{name}' is a {type(value).__name__}. Return a number or text."
+            )
+        columns[name] = None if isinstance(value, float) and math.isnan(value) else value
+    return columns
+
+
+def _run(job: Job, seed: int, threads: int) -> Outcome:
+    start = time.perf_counter()
+    generator, reason = select_backend(job.backend, threads)
+    check_host_memory(job.scenario, peak_bytes(job.scenario))
+    # Outside the device's lock, so that these households overlap another run's device work.
+    population = populate(job.scenario, seed, threads)
+    with generator.exclusive():
+        generator.check_room(len(population.people), expected_friendships(job.scenario))
+        network = befriend(population, generator, reason, threads)
+    del population
+    analyser, _ = select_backend(job.backend, threads, "analysis")
+    with analyser.exclusive():
+        measures = Measures(network, job.layer, analyser, threads, seed, PATH_ERROR)
+        figures, distributions = (
+            compute(measures, job.figures),
+            _distributions(measures, job.figures),
+        )
+        del measures
+    record = {
+        "error": None,
+        "columns": figures | _extra_columns(job, network),
+        "distributions": distributions,
+        "backend": generator.name,
+        "backend_reason": reason,
+        "warnings": network.manifest["warnings"],
+        "seconds": round(time.perf_counter() - start, 3),
+    }
+    return record, network if job.keep_network else None
+
+
+def failure(error: BaseException) -> Outcome:
+    reason = str(error) if isinstance(error, UsnError) else f"{type(error).__name__}: {error}"
+    return {"error": reason}, None
+
+
+def run(job: Job, seed: int, threads: int) -> Outcome:
+    try:
+        return _run(job, seed, threads)
+    except (Exception, SystemExit) as error:  # whatever the user's function raises, the rest go on
+        return failure(error)
+
+
+@lru_cache(maxsize=2)
+def _unpack(packed: bytes) -> Job:
+    """The same object for every seed, so that its geometry is worked out once."""
+    return pickle.loads(packed)
+
+
+def run_packed(version: str, packed: bytes, seed: int, threads: int) -> Outcome:
+    if version != __version__:
+        raise InputError(
+            f"A worker has usn-gpu {__version__}, not {version}. Install the same on all."
+        )
+    return run(_unpack(packed), seed, threads)
