@@ -1,0 +1,89 @@
+"""What all plots share: figures, colours and labels."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from usn_gpu.analysis import Analysis, analyze
+from usn_gpu.network import Network
+
+Source = Network | Analysis
+GENERATED, TARGET, FIT = "#2b6cb0", "#d9730d", "#2f855a"
+_MOST_TICKS = 16
+
+
+def png(figure: Figure, dpi: int = 130) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook, which a figure made without pyplot would not."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def analysed(source: Source) -> Analysis:
+    return source if isinstance(source, Analysis) else analyze(source, figures=[])
+
+
+def canvas(panels: int = 1, height: float = 3.6, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, panels)
+    rows = math.ceil(panels / columns)
+    figure = _NotebookFigure(
+        figsize=(5.5 if panels == 1 else 11, height * rows), layout="constrained"
+    )
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """Users' text, which matplotlib would otherwise read as mathematics between dollar signs."""
+    return "".join(char if char.isprintable() else " " for char in str(text)).replace("$", r"\$")
+
+
+def note(axes: Axes, message: str) -> None:
+    axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", color="grey")
+
+
+def name_ticks(axis: Any, labels: Sequence[object], places: Any = None) -> None:
+    step = math.ceil(len(labels) / _MOST_TICKS)
+    places = np.arange(len(labels)) if places is None else places
+    crowded = axis.axis_name == "x" and sum(len(str(label)) + 1 for label in labels[::step]) > 32
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(places[::step], [literal(label) for label in labels[::step]], **slant)
+
+
+def bars_beside_target(
+    axes: Axes, labels: Sequence[object], generated: Any, target: Any, target_name: str = "Expected"
+) -> None:
+    places, has_target = np.arange(len(labels)), np.isfinite(target).any()
+    axes.bar(places - 0.2 * has_target, generated, 0.4, color=GENERATED, label="Generated")
+    if has_target:
+        axes.bar(places + 0.2, target, 0.4, color=TARGET, label=target_name)
+    name_ticks(axes.xaxis, list(labels))
+    axes.margins(y=0.22)
+    axes.legend(frameon=False, ncols=2, loc="upper right", fontsize="small")
+
+
+def points_beside_target(
+    axes: Axes, x: Any, generated: Any, target: Any, target_name: str = "Expected"
+) -> None:
+    axes.plot(x, generated, "o", color=GENERATED, markersize=4, label="Generated")
+    if np.isfinite(target).any():
+        axes.plot(x, target, color=TARGET, label=target_name)
+    axes.legend(frameon=False)
+
+
+def positive(values: Any) -> np.ndarray:
+    """NaN where a logarithmic axis has no place."""
+    return np.where(values > 0, values, np.nan)

@@ -1,0 +1,84 @@
+"""Pictures of the territory, and of the adjacency matrix."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from usn_gpu.inputs.territory import Territory
+from usn_gpu.model.streams import Stream, generator
+from usn_gpu.plots._canvas import Source, analysed, canvas, name_ticks, positive
+
+_MOST_PIXELS, _SAMPLED_PEOPLE, _ADJACENCY_PIXELS = 1000, 3000, 400
+
+
+def _draw_map(
+    axes: Axes, territory: Territory, values: np.ndarray, title: str, **style: object
+) -> None:
+    """Where tiles are finer than the picture, a pixel shows the largest of its tiles."""
+    (row, col), shape = territory.local, np.array(territory.shape)
+    step = math.ceil(shape.max() / _MOST_PIXELS)
+    image = np.full(-(-shape // step), np.nan)
+    np.fmax.at(image, (row // step, col // step), np.asarray(values, float))
+    height, width = np.array(image.shape) * step * territory.tile_size / 1000
+    drawn = axes.imshow(image, origin="lower", extent=(0, width, 0, height), **style)  # type: ignore[arg-type]
+    axes.figure.colorbar(drawn, shrink=0.8)
+    axes.set(title=title, xlabel="km east", ylabel="km north")
+
+
+def population_map(source: Source) -> Figure:
+    """Residents per tile, and a sample of people at random points of their tiles."""
+    network = analysed(source)._measures.network
+    territory, (figure, (left, right)) = network._territory, canvas(2, height=4.4)
+    scale = LogNorm(territory.residents.min(), territory.residents.max() + 1)
+    _draw_map(
+        left, territory, territory.residents, "Residents per tile", cmap="magma_r", norm=scale
+    )
+    random = generator(network.seed, Stream.MAP_SAMPLE)
+    sample = random.permutation(np.unique(random.randint(0, len(network), _SAMPLED_PEOPLE)))
+    tile, km = network._columns["tile"][sample], territory.tile_size / 1000
+    north, east = (
+        (place[tile] + random.random_sample(len(tile))) * km for place in territory.local
+    )
+    dots = right.scatter(east, north, 5, network._columns["age"][sample], linewidths=0)
+    figure.colorbar(dots, shrink=0.8, label="Age")
+    right.set(title=f"{len(sample):,} people at random", xlabel="km east", aspect=1)
+    right.set(xlim=left.get_xlim(), ylim=left.get_ylim())
+    return figure
+
+
+def degree_maps(source: Source) -> Figure:
+    """Mean degree per tile beside its expected value, and the maximum degree."""
+    analysis = analysed(source)
+    tiles, territory = analysis.table("tiles"), analysis._measures.network._territory
+    means = tiles[["mean_degree", "expected_mean_degree"]].dropna(axis=1)
+    figure, axes = canvas(means.shape[1] + 1, height=3.3)
+    for panel, column in zip(axes, means, strict=False):
+        title = column.replace("_", " ").capitalize()
+        _draw_map(panel, territory, tiles[column], title, vmin=0, vmax=max(means.max(axis=None), 1))
+    _draw_map(axes[-1], territory, tiles["max_degree"], "Maximum degree", cmap="cividis", vmin=0)
+    return figure
+
+
+def adjacency(source: Source) -> Figure:
+    """The adjacency matrix, with people ordered by age group and then by tile."""
+    measures = analysed(source)._measures
+    size, group = min(_ADJACENCY_PIXELS, measures.people), measures.network._columns["age_group"]
+    pixel = (np.arange(measures.people) * size // measures.people).astype(np.int32)
+    upper = measures.tally(size * size, lambda one, other: one * size + other, pixel).reshape(
+        size, size
+    )
+    edges = upper + np.triu(upper, 1).T
+    figure, (axes,) = canvas(height=4.6)
+    scale = LogNorm(1, max(edges.max(), 2))
+    drawn = axes.imshow(positive(edges), cmap="magma_r", norm=scale, extent=(0, 1, 1, 0))
+    figure.colorbar(drawn, shrink=0.8, label="Edges")
+    labels = measures.network.manifest["model"]["age_groups"]
+    shares = np.bincount(group, minlength=len(labels)) / measures.people
+    for axis in (axes.xaxis, axes.yaxis):
+        name_ticks(axis, labels, np.cumsum(shares) - shares / 2)
+    axes.tick_params(length=0)
+    axes.set(title="Adjacency, by age group and tile")
+    return figure

@@ -1,0 +1,147 @@
+"""Plots of a sweep: means with 95% intervals, against the grid."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from usn_gpu.analysis.figures import FIGURES
+from usn_gpu.errors import check_choice
+from usn_gpu.plots._canvas import canvas, literal, name_ticks, note, positive
+from usn_gpu.sweeps.summary import grid_value, mean_and_margin
+
+if TYPE_CHECKING:
+    from usn_gpu.sweeps.results import Sweep
+
+MOST_CURVES = 12
+_UNPLOTTED = ("people", "path_length_error", "path_sources")
+_DISTRIBUTIONS = {
+    "degrees": ("Degree distribution", "Degree", "People"),
+    "edge_lengths": ("Edge lengths", "km", "Edges"),
+    "component_sizes": ("Largest components", "Rank", "People"),
+    "community_sizes": ("Largest communities", "Rank", "People"),
+    "degree_by_age": ("Degree by age group", "First age of the group", "Mean degree"),
+}
+
+
+def _style(index: int) -> dict:
+    return {
+        "color": colormaps["tab10"](index % 10),
+        "linestyle": ("-", "--", ":", "-.")[index // 10 % 4],
+    }
+
+
+def _describe(keys: Sequence[str], values: Sequence[object]) -> str:
+    return literal(
+        ", ".join(f"{key} = {grid_value(value)}" for key, value in zip(keys, values, strict=True))
+    )
+
+
+def _add_legend(figure: Figure, lines: list, labels: list[str]) -> None:
+    if len(labels) > 1:
+        columns = max(1, 150 // (max(map(len, labels)) + 8))
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+        figure.legend(
+            lines,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+
+
+def sweep_figures(
+    sweep: "Sweep", figures: Sequence[str] | None = None, x: str | None = None
+) -> Figure:
+    """Figures against one grid key, with a curve for each combination of the other keys.
+
+    By default that is every figure, against the key with the most values, numeric ones first.
+    """
+    summary = sweep.summary
+    available = [
+        name.removesuffix("_mean")
+        for name in summary
+        if name.endswith("_mean") and name not in sweep.keys
+    ]
+    names = (
+        [name for name in available if name not in _UNPLOTTED] or available
+        if figures is None
+        else figures
+    )
+    for name in names:
+        check_choice("figure", name, available)
+    keys = [key for key in sweep.keys if summary[key].nunique(dropna=False) > 1]
+    is_number = {
+        key: summary[key].dtype.kind in "if" and summary[key].notna().all() for key in sweep.keys
+    }
+    if x is None and keys:
+        x = max(keys, key=lambda key: (is_number[key], summary[key].nunique()))
+    elif x is not None:
+        check_choice("grid key", x, sweep.keys)
+    along = summary[x] if x else pd.Series("all runs", summary.index)
+    places, ticks = (along, None) if x and is_number[x] else pd.factorize(along.map(grid_value))
+    others = [key for key in keys if key != x]
+    summary = summary.assign(_place=places).sort_values("_place", kind="stable")
+    curves = list(summary.groupby(others, dropna=False, sort=False)) if others else [((), summary)]
+    figure, axes = canvas(max(len(names), 1), height=2.8)
+    lines = []
+    for panel, name in zip(axes, names, strict=False):
+        lines = [
+            panel.errorbar(
+                rows["_place"], rows[f"{name}_mean"], rows[f"{name}_high"] - rows[f"{name}_mean"],
+                marker="o", markersize=4, capsize=3, **_style(index),
+            )
+            for index, (_, rows) in enumerate(curves)
+        ]  # fmt: skip
+        panel.set(
+            title=FIGURES[name].label if name in FIGURES else literal(name), xlabel=literal(x or "")
+        )
+        if ticks is not None:
+            name_ticks(panel.xaxis, [tick[-30:] for tick in ticks])
+    if lines:
+        _add_legend(figure, lines, [_describe(others, values) for values, _ in curves])
+    else:
+        note(axes[0], "No figures")
+    return figure
+
+
+def sweep_distributions(sweep: "Sweep", points: Sequence[int] | None = None) -> Figure:
+    """Degrees, edge lengths and the largest components, averaged over seeds.
+
+    `points` are rows of `sweep.summary`; by default the first twelve.
+    """
+    summary, table = sweep.summary, sweep.distributions
+    points = list(summary.index[:MOST_CURVES] if points is None else points)
+    keys = [key for key in sweep.keys if summary[key].nunique(dropna=False) > 1]
+    names = [name for name in _DISTRIBUTIONS if (table["distribution"] == name).any()]
+    figure, axes = canvas(max(len(names), 1), columns=2)
+    lines = {}
+    for panel, name in zip(axes, names, strict=False):
+        title, across, up = _DISTRIBUTIONS[name]
+        own, is_count = table[table["distribution"] == name], name != "degree_by_age"
+        for index, point in enumerate(points):
+            runs = own[own["point"] == point].pivot(index="seed", columns="x", values="y")
+            if runs.empty:
+                continue
+            mean, margin = mean_and_margin(runs.fillna(0) if is_count else runs)
+            x = runs.columns.to_numpy(float) / (1000 if name == "edge_lengths" else 1)
+            (lines[point],) = panel.plot(
+                x, positive(mean) if is_count else mean, marker=".", markersize=3, **_style(index)
+            )
+            low = np.maximum(mean - margin, mean / 10)
+            panel.fill_between(
+                x, low, mean + margin, color=_style(index)["color"], alpha=0.2, linewidth=0
+            )
+        panel.set(title=title, xlabel=across, ylabel=up)
+        if is_count and (own["y"] > 0).any():
+            panel.set(yscale="log", ylim=(0.1, 2 * own["y"].max()))
+    if not names:
+        note(axes[0], "No finished runs")
+    _add_legend(
+        figure, list(lines.values()), [_describe(keys, summary.loc[point, keys]) for point in lines]
+    )
+    return figure

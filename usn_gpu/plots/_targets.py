@@ -1,0 +1,129 @@
+"""Plots of generated values beside what the model and the input tables call for."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from usn_gpu.plots._canvas import (
+    GENERATED,
+    TARGET,
+    Source,
+    analysed,
+    bars_beside_target,
+    canvas,
+    name_ticks,
+    note,
+    points_beside_target,
+    positive,
+)
+
+_BINS = 30
+_MOST_LABELLED_GROUPS = 6
+
+
+def degree_by_age(source: Source) -> Figure:
+    """People, mean degree and mean degree among peers, by age group."""
+    table, (figure, axes) = analysed(source).table("age_groups"), canvas(3)
+    titles = {
+        "people": "People",
+        "mean_degree": "Mean degree",
+        "peer_degree": "Mean degree among peers",
+    }
+    for panel, (column, title) in zip(axes, titles.items(), strict=True):
+        bars_beside_target(panel, table["age_group"], table[column], table[f"expected_{column}"])
+        panel.set(title=title, xlabel="Age group")
+    return figure
+
+
+def age_mixing(source: Source) -> Figure:
+    """The share of edges between each pair of age groups."""
+    table = analysed(source).table("age_mixing")
+    labels = table["age_group"].unique().tolist()
+    shares = 100 * table[["share", "expected_share"]].fillna({"share": 0}).dropna(axis=1)
+    figure, axes = canvas(shares.shape[1], height=4)
+    top = max(shares.max(axis=None), 1)
+    for panel, column, title in zip(axes, shares, ("Generated", "Expected"), strict=False):
+        matrix = np.full((len(labels), len(labels)), np.nan)
+        matrix[np.triu_indices(len(labels))] = shares[column]
+        drawn = panel.imshow(matrix, cmap="Blues", origin="lower", vmin=0, vmax=top)
+        figure.colorbar(drawn, label="% of edges")
+        panel.set_title(f"{title} age mixing")
+        for axis in (panel.xaxis, panel.yaxis):
+            name_ticks(axis, labels)
+        for row, col in (
+            np.argwhere(np.isfinite(matrix)) if len(labels) <= _MOST_LABELLED_GROUPS else ()
+        ):
+            colour = "white" if matrix[row, col] > 0.6 * top else "black"
+            panel.text(col, row, f"{matrix[row, col]:.1f}", ha="center", va="center", color=colour)
+    return figure
+
+
+def edge_lengths(source: Source) -> Figure:
+    """Edges by length, in steps of one tile."""
+    table, (figure, (axes,)) = analysed(source).table("edge_lengths"), canvas()
+    axes.set(yscale="log", ylim=(0.5, 2 * max(table["edges"].max(), 1)))
+    points_beside_target(
+        axes, table["length"] / 1000, positive(table["edges"]), positive(table["expected_edges"])
+    )
+    axes.set(title="Edge lengths", xlabel="km", ylabel="Edges")
+    return figure
+
+
+def degree_by_distance(source: Source) -> Figure:
+    """Mean degree against a person's mean distance to everyone else."""
+    tiles, (figure, (axes,)) = analysed(source).table("tiles"), canvas()
+    columns = ["mean_distance", "mean_degree", "expected_mean_degree"]
+    bins = pd.cut(tiles["mean_distance"].fillna(0), _BINS)
+    totals = (
+        tiles[columns].mul(tiles["residents"], axis=0).groupby(bins, observed=True).sum(min_count=1)
+    )
+    means = totals.div(tiles["residents"].groupby(bins, observed=True).sum(), axis=0)
+    points_beside_target(axes, means[columns[0]] / 1000, means[columns[1]], means[columns[2]])
+    axes.set(
+        title="Degree and centrality", xlabel="Mean distance to everyone, km", ylabel="Mean degree"
+    )
+    return figure
+
+
+def expected_degree(source: Source) -> Figure:
+    """Each person's degree against their expected degree: the mean and its spread, in bins."""
+    measures, (figure, (axes,)) = analysed(source)._measures, canvas()
+    axes.set(title="Degree against its expectation", xlabel="Expected degree", ylabel="Degree")
+    people = pd.DataFrame({"degree": measures.degree, "expected": measures.expected.degree})
+    if people["expected"].isna().any():
+        note(axes, "The model expects nothing of households alone")
+        return figure
+    bins = people.groupby(pd.cut(people["expected"], _BINS, labels=False))
+    means, spread = bins.mean(), bins["degree"].std().fillna(0)
+    style: dict = {"color": GENERATED, "markersize": 4, "elinewidth": 0.7}
+    axes.errorbar(
+        means["expected"], means["degree"], spread, fmt="o", label="Mean and s.d.", **style
+    )
+    axes.axline((0, 0), slope=1, color=TARGET, label="Expected")
+    axes.legend(frameon=False)
+    return figure
+
+
+def households(source: Source) -> Figure:
+    """Household types and sizes, and people's roles, beside the input tables."""
+    analysis, (figure, axes) = analysed(source), canvas(3, height=4)
+    types, sizes, roles = (
+        analysis.table(f"household_{part}") for part in ("types", "sizes", "roles")
+    )
+    types = types.set_index("type")
+    sizes["share"] = sizes["households"] / max(sizes["households"].sum(), 1)
+    sizes["expected_share"] *= sizes["type"].map(types["expected_share"])
+    roles["share"] = roles["people"] / roles["people"].sum()
+    roles["expected_share"] *= roles.groupby("age_band")["share"].transform("sum")
+    panels = {
+        "Household types": types,
+        "Household sizes": sizes.groupby("size").sum(numeric_only=True),
+        "People's roles": roles.groupby("role", sort=False).sum(numeric_only=True),
+    }
+    for panel, (title, table) in zip(axes, panels.items(), strict=True):
+        labels = [str(label).replace("_", " ") for label in table.index]
+        bars_beside_target(
+            panel, labels, 100 * table["share"], 100 * table["expected_share"], "Tables"
+        )
+        panel.set(title=title, ylabel="%")
+    return figure

@@ -1,0 +1,133 @@
+"""What goes on a report's page. The templates escape every value."""
+
+import base64
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from usn_gpu import plots
+from usn_gpu._version import __version__
+from usn_gpu.analysis import analyze, choose_figures
+from usn_gpu.analysis.figures import FIGURES, compute
+from usn_gpu.network import Network
+from usn_gpu.plots._canvas import png
+from usn_gpu.plots._sweeps import MOST_CURVES
+from usn_gpu.progress import Progress
+from usn_gpu.spelling import readable
+from usn_gpu.sweeps.results import Sweep
+from usn_gpu.sweeps.summary import grid_value
+
+_HEADLINES = ("people", "edges", "mean_degree", "giant_percent", "transitivity", "path_length")
+_MOST_DISTRIBUTION_PLOTS, _MOST_ROWS = 6, 500
+_SECTIONS = {
+    "The place": (plots.population_map, plots.degree_maps),
+    "Degrees": (plots.degree_distribution, plots.expected_degree, plots.degree_by_distance),
+    "Ages and distance": (
+        plots.degree_by_age,
+        plots.age_mixing,
+        plots.adjacency,
+        plots.edge_lengths,
+    ),
+    "Structure": (plots.components, plots.path_lengths, plots.clustering, plots.communities),
+    "Households": (plots.households,),
+}
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("usn_gpu.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["readable"] = readable
+    environment.filters["pretty"] = partial(json.dumps, indent=2, ensure_ascii=False)
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
+    figure = plot(*arguments)
+    return {
+        "data": base64.b64encode(png(figure)).decode(),
+        "caption": (plot.__doc__ or "").strip().partition("\n")[0],
+        "wide": figure.get_figwidth() > 8,
+    }
+
+
+def network_page(
+    network: Network,
+    layer: str,
+    communities: bool,
+    backend: str,
+    threads: int | None,
+    progress: Progress,
+) -> str:
+    analysis = analyze(network, layer, figures=[], backend=backend, threads=threads)
+    figures = compute(analysis._measures, choose_figures(None, communities), progress)
+    sections = {}
+    for index, (title, functions) in enumerate(_SECTIONS.items()):
+        progress("Drawing", index / len(_SECTIONS))
+        wanted = [plot for plot in functions if communities or plot is not plots.communities]
+        sections[title] = [_picture(plot, analysis) for plot in wanted]
+    labelled = {name: (FIGURES[name].label, value) for name, value in figures.items()}
+    return _render(
+        "network.html",
+        title=network.name,
+        layer=layer,
+        manifest=network.manifest,
+        analysis=analysis,
+        headlines=[labelled[name] for name in _HEADLINES],
+        figures=labelled.values(),
+        sections=sections,
+        households=analysis.table("household_types").to_dict("records"),
+    )
+
+
+def _with_interval(row: dict[str, Any], name: str) -> str:
+    mean, margin = row[f"{name}_mean"], row[f"{name}_high"] - row[f"{name}_mean"]
+    return readable(mean) + (f" \u00b1 {float(f'{margin:.2g}'):,g}" if margin > 0 else "")
+
+
+def sweep_page(sweep: Sweep, progress: Progress) -> str:
+    summary, results = sweep.summary, sweep.results
+    progress("Drawing", 0.0)
+    starts = range(0, len(summary), MOST_CURVES)[:_MOST_DISTRIBUTION_PLOTS]
+    sections = {
+        "Figures against the grid": [_picture(plots.sweep_figures, sweep)],
+        "Distributions": [
+            _picture(plots.sweep_distributions, sweep, summary.index[start : start + MOST_CURVES])
+            for start in starts
+        ],
+    }
+    names = [name.removesuffix("_high") for name in summary if name.endswith("_high")]
+    rows = [
+        [
+            *(grid_value(row[key]) for key in sweep.keys),
+            row["runs"],
+            *(_with_interval(row, name) for name in names),
+        ]
+        for row in summary.head(_MOST_ROWS).to_dict("records")
+    ]
+    return _render(
+        "sweep.html",
+        title=sweep.manifest["name"],
+        manifest=sweep.manifest,
+        headlines=[
+            ("Grid points", len(summary)),
+            ("Seeds", results["seed"].nunique()),
+            ("Finished runs", int(summary["runs"].sum())),
+            ("Failed runs", len(sweep.failures)),
+        ],
+        sections=sections,
+        columns=[*sweep.keys, "runs", *names],
+        rows=rows,
+        points=len(summary),
+        plotted=min(len(summary), len(starts) * MOST_CURVES),
+        failures=sweep.failures["error"].value_counts().head(20).items(),
+        backends=results["backend"].dropna().unique().tolist(),
+    )
