@@ -3,6 +3,8 @@
 import html
 import os
 from functools import cached_property
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +20,11 @@ if TYPE_CHECKING:
 FORMAT = "usn-gpu network"
 FORMAT_VERSION = 1
 LAYERS = ("household", "friendship")
+
+
+def _route(module: str) -> ModuleType:
+    """Exports build on this module and on heavy libraries, so they are imported on use."""
+    return import_module(f"usn_gpu.exports.{module}")
 
 
 class Network:
@@ -78,15 +85,76 @@ class Network:
     @cached_property
     def tiles(self) -> "pd.DataFrame":
         """Columns tile, row, col and residents, and lon and lat if the place is georeferenced."""
-        import pandas as pd
-
-        return pd.DataFrame(self._tile_columns())
+        return self._tile_frame()
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the network to a folder, atomically. Only a saved network is ever overwritten."""
         from usn_gpu import storage
 
         storage.save(self, path, overwrite)
+
+    def export(
+        self,
+        path: str | os.PathLike,
+        format: str,
+        *,
+        layer: str = "all",
+        people: bool = False,
+        ties: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        """Write csv (a folder), edgelist, mtx, graphml or gpkg, streamed and atomically.
+
+        A gpkg holds the tiles; `people` adds a point for each person, `ties` a line for each edge.
+        """
+        _route("files").export(self, path, format, layer, people, ties, overwrite)
+
+    def to_scipy(self, layer: str = "all") -> Any:
+        """The symmetric adjacency matrix, as a `scipy.sparse.csr_array` of ones."""
+        return _route("graphs").to_scipy(self, layer)
+
+    def to_networkx(self, layer: str = "all") -> Any:
+        """A `networkx.Graph` with the people's columns on its nodes, and `layer` on its edges."""
+        return _route("graphs").to_networkx(self, layer)
+
+    def to_igraph(self, layer: str = "all") -> Any:
+        """An `igraph.Graph` with the people's columns on its vertices, and `layer` on edges."""
+        return _route("graphs").to_igraph(self, layer)
+
+    def to_networkit(self, layer: str = "all") -> Any:
+        """A `networkit.Graph` whose node ids are the people's."""
+        return _route("graphs").to_networkit(self, layer)
+
+    def to_cudf(self, layer: str = "all") -> Any:
+        """The columns of `edges` as a `cudf.DataFrame`. Edges on the device stay there."""
+        return _route("graphs").to_cudf(self, layer)
+
+    def to_cugraph(self, layer: str = "all") -> Any:
+        """An undirected `cugraph.Graph` of everyone. Edges on the device stay there."""
+        return _route("graphs").to_cugraph(self, layer)
+
+    def to_starsim(self, layer: str = "all") -> dict[str, Any]:
+        """People with ages, and named layers: ``ss.Sim(**net.to_starsim(), diseases=...)``."""
+        return _route("simulators").to_starsim(self, layer)
+
+    def to_covasim(self, layer: str = "all") -> dict[str, Any]:
+        """People, named layers and the layers' factors: ``cv.Sim(**net.to_covasim())``."""
+        return _route("simulators").to_covasim(self, layer)
+
+    def _lon_lat(self) -> dict[str, np.ndarray]:
+        """Of each person's tile, or nothing if the place is not georeferenced."""
+        tiles = self._tile_columns()
+        return {
+            name: tiles[name][self._columns["tile"]] for name in ("lon", "lat") if name in tiles
+        }
+
+    def _edge_count(self, layer: str) -> int:
+        return sum(len(u) for u, _ in self._select(layer).values())
+
+    def _tile_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._tile_columns())
 
     def _tile_columns(self) -> dict[str, np.ndarray]:
         territory = self._territory

@@ -1,0 +1,1 @@
+"""A Network in other people's formats. docs/handoff.md describes every route."""

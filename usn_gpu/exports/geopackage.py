@@ -1,0 +1,106 @@
+"""A GeoPackage of tiles, and optionally of people and ties."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyogrio
+import shapely
+
+from cpu_fallback.words import strides, uniforms
+from usn_gpu.errors import InputError
+from usn_gpu.exports import batches
+from usn_gpu.inputs.projection import parse_crs
+from usn_gpu.model.streams import Stream, stream_keys
+from usn_gpu.network import Network
+from usn_gpu.progress import Progress
+
+
+def _with_shapes(batch: pa.Table, shapes: np.ndarray) -> pa.Table:
+    return batch.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary()))
+
+
+def _tiles(network: Network, layer: str) -> pa.Table:
+    territory, tile = network._territory, network._columns["tile"]
+    ends = np.zeros(len(territory.row), np.int64)
+    for batch, end in ((batch, end) for batch in batches.edges(network, layer) for end in "uv"):
+        np.add.at(ends, tile[batch[end].to_numpy()], 1)
+    table = pa.table({**network._tile_columns(), "mean_degree": ends / territory.residents})
+    (x, y), half = territory.centres(), territory.tile_size / 2
+    return _with_shapes(table, shapely.box(x - half, y - half, x + half, y + half))
+
+
+class _Scatter:
+    """A fixed random point of each person's tile, so that they can be told apart on a map."""
+
+    def __init__(self, network: Network) -> None:
+        self._tile, self._size = network._columns["tile"], network._territory.tile_size
+        self._centres = np.column_stack(network._territory.centres())
+        self._keys = stream_keys(network.seed, Stream.MAP_POINTS, 2)
+
+    def __call__(self, people: pa.ChunkedArray) -> np.ndarray:
+        ids = people.to_numpy()
+        within = np.column_stack([uniforms(key, strides(ids)) for key in self._keys])
+        return self._centres[self._tile[ids]] + (within - 0.5) * self._size
+
+
+def _write_layer(path: Path, name: str, shape: str, crs: str, tables: Iterator[pa.Table]) -> None:
+    first = next(tables)
+    # An exception must not pass through GDAL, which would swallow it or end the file early.
+    raised: list[BaseException] = []
+
+    def stream() -> Iterator[pa.RecordBatch]:
+        try:
+            for table in itertools.chain([first], tables):
+                yield from table.to_batches()
+        except (Exception, KeyboardInterrupt) as error:
+            raised.append(error)
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about a name that does not end in .gpkg
+            pyogrio.write_arrow(
+                pa.RecordBatchReader.from_batches(first.schema, stream()),
+                path,
+                layer=name,
+                driver="GPKG",
+                geometry_name="geom",
+                geometry_type=shape,
+                crs=crs,
+                dataset_options={"VERSION": "1.2"},
+                # GDAL builds the index in memory, which for all ties is several times the network.
+                layer_options={"SPATIAL_INDEX": "YES" if name == "tiles" else "NO"},
+            )
+    except RuntimeError as error:
+        raise OSError(str(error)[:200]) from error
+    if raised:
+        raise raised[0]
+
+
+def write_geopackage(
+    network: Network, path: Path, layer: str, people: bool, ties: bool, progress: Progress
+) -> None:
+    if network._territory.crs is None:
+        raise InputError(
+            "A GeoPackage needs a place on Earth, and this network has none. "
+            "Generate it with `territory.crs` and `territory.origin`, or choose another format."
+        )
+    crs, scatter = parse_crs(network._territory.crs, "The network").to_wkt(), _Scatter(network)
+    _write_layer(path, "tiles", "Polygon", crs, iter([_tiles(network, layer)]))
+    if people:
+        points = (
+            _with_shapes(batch, shapely.points(scatter(batch["id"])))
+            for batch in batches.people(network, progress)
+        )
+        _write_layer(path, "people", "Point", crs, points)
+    if ties:
+        lines = (
+            _with_shapes(
+                batch,
+                shapely.linestrings(np.stack([scatter(batch["u"]), scatter(batch["v"])], axis=1)),
+            )
+            for batch in batches.edges(network, layer, progress)
+        )
+        _write_layer(path, "ties", "LineString", crs, lines)
