@@ -1,6 +1,6 @@
 """Synthetic social networks of real places, on CUDA or NumPy.
 
-The names in `__all__` and the module `usn_gpu.plots` are the public interface.
+The names in `__all__` are the public interface. Every other module is internal.
 """
 
 from importlib import import_module
@@ -10,33 +10,53 @@ from usn_gpu._version import __version__
 from usn_gpu.errors import BackendError, InputError, MissingPackageError, UsnError, UsnWarning
 
 if TYPE_CHECKING:
+    from usn_gpu import plots
+    from usn_gpu.analysis import Analysis, analyze
     from usn_gpu.generation import generate, replicates
     from usn_gpu.network import Network
+    from usn_gpu.reports import report
     from usn_gpu.storage import load
+    from usn_gpu.sweeps import sweep
+    from usn_gpu.sweeps.results import Sweep, load_sweep
 
 # Imported on first use, so that `usn --help` and sweep workers start quickly.
 _MODULE_OF = {
+    "Analysis": "analysis",
     "Network": "network",
+    "Sweep": "sweeps.results",
+    "analyze": "analysis",
+    "load_sweep": "sweeps.results",
+    "report": "reports",
+    "sweep": "sweeps",
     "generate": "generation",
     "load": "storage",
     "replicates": "generation",
 }
 
 __all__ = [
+    "Analysis",
     "BackendError",
     "InputError",
     "MissingPackageError",
     "Network",
+    "Sweep",
     "UsnError",
     "UsnWarning",
     "__version__",
+    "analyze",
     "generate",
     "load",
+    "load_sweep",
+    "plots",
     "replicates",
+    "report",
+    "sweep",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("usn_gpu.plots")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'usn_gpu' has no attribute '{name}'")
     return getattr(import_module(f"usn_gpu.{_MODULE_OF[name]}"), name)

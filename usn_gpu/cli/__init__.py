@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from usn_gpu._version import __version__
-from usn_gpu.cli import doctor, networks
+from usn_gpu.cli import doctor, networks, places, sweeps
 from usn_gpu.errors import UsnError, UsnWarning
 
 
@@ -51,5 +51,8 @@ def main() -> None:
     """
 
 
-main.add_command(networks.generate)
-main.add_command(doctor.doctor)
+for _command in (
+    *(networks.generate, networks.analyze, networks.report, networks.export),
+    *(sweeps.sweep, sweeps.reproduce, places.init, doctor.doctor),
+):
+    main.add_command(_command)

@@ -1,8 +1,11 @@
 """Commands on one network."""
 
+from typing import Any
+
 import click
 
 from usn_gpu.cli import options
+from usn_gpu.spelling import readable
 
 
 @click.command()
@@ -11,13 +14,7 @@ from usn_gpu.cli import options
 @click.option("--seed", type=int, metavar="N", help="[default: drawn, and recorded]")
 @options.backend
 @options.threads
-@click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="KEY=VALUE",
-    help="Replace a setting: a dotted key and a YAML value. May be repeated.",
-)
+@options.settings
 @options.overwrite
 def generate(
     config: str,
@@ -33,11 +30,9 @@ def generate(
     CONFIG is a YAML file, or one of florence, viterbo, sabaudia and rome.
     """
     from usn_gpu import generation, storage
-    from usn_gpu.config.yaml_file import parse_yaml
     from usn_gpu.progress import progress_bar
 
-    assignments = (options.split_assignment("--set", text) for text in settings)
-    overrides = {key: parse_yaml(value, f"--set {key}") for key, value in assignments}
+    overrides = options.parse_settings(settings)
     storage.check_target(output, overwrite)
     network = generation.generate_one(
         config, seed, backend, threads, overrides, progress=True, only_run=True
@@ -53,3 +48,85 @@ def generate(
         f"{counts['household_edges']:,} household edges, "
         f"{counts['friendship_edges']:,} friendships.\nSaved in {output}"
     )
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@options.layer
+@click.option("--communities", is_flag=True, help="Run Louvain too.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option(
+    "--table",
+    metavar="NAME",
+    help="Print one table as CSV in place of the figures: degrees, components, communities, "
+    "people, age_groups, age_mixing, edge_lengths, tiles, household_types, household_sizes or "
+    "household_roles.",
+)
+@click.option("--seed", type=int, metavar="N", help="For path sources.  [default: the network's]")
+@click.option(
+    "--path-error",
+    type=float,
+    default=0.01,
+    show_default=True,
+    help="Relative standard error of the path length; 0 is exact.",
+)
+@options.backend
+@options.threads
+def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> None:
+    """Measure a saved network."""
+    import json
+    import sys
+
+    from usn_gpu import analysis
+    from usn_gpu.analysis.figures import FIGURES
+
+    result = analysis.analyze(folder, figures=[] if table else None, progress=True, **settings)
+    click.echo(f"Backend: {result.backend} ({result.backend_reason})", err=True)
+    if table and as_json:
+        click.echo(result.table(table).to_json(orient="records", double_precision=15))
+    elif table:
+        result.table(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+    elif as_json:
+        click.echo(json.dumps(result, indent=2))
+    else:
+        for name, value in result.items():
+            click.echo(f"{FIGURES[name].label:32}{readable(value):>14}")
+        for name in ("age_groups", "household_types"):
+            click.echo(f"\n{result.table(name).map(readable).to_string(index=False)}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@options.output("FILE.html", "Page to write.")
+@options.layer
+@click.option("--communities/--no-communities", default=True, help="Run Louvain.  [default: yes]")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
+@options.backend
+@options.threads
+def report(folder: str, output: str, **settings: Any) -> None:
+    """Write an HTML page about a network or a sweep."""
+    from usn_gpu import reports
+
+    reports.report(folder, output, progress=True, **settings)
+    click.echo(f"Wrote {output}")
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@click.option(
+    "--format", required=True, type=click.Choice(["csv", "edgelist", "mtx", "graphml", "gpkg"])
+)
+@options.output("PATH", "File to write; for csv, a folder.")
+@options.layer
+@click.option("--people", is_flag=True, help="For gpkg: add a point for each person.")
+@click.option("--ties", is_flag=True, help="For gpkg: add a line for each edge.")
+@options.overwrite
+def export(folder: str, output: str, **settings: Any) -> None:
+    """Write a saved network for other software."""
+    from usn_gpu import storage
+    from usn_gpu.exports import files
+    from usn_gpu.progress import progress_bar
+
+    with progress_bar() as progress:
+        files.export(storage.load(folder), output, progress=progress, **settings)
+    click.echo(f"Wrote {output}")

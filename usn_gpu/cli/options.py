@@ -15,12 +15,26 @@ backend = click.option(
 threads = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="CPU threads.  [default: all cores]"
 )
+workers = click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Processes on this machine; 1 needs no cluster.  [default: one per GPU, or else per core]",
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 layer = click.option(
     "--layer",
     type=click.Choice(["all", "friendship", "household"]),
     default="all",
     show_default=True,
     help="Which edges to use.",
+)
+settings = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Replace a setting: a dotted key and a YAML value. May be repeated.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
 
@@ -37,3 +51,10 @@ def split_assignment(option: str, text: str) -> tuple[str, str]:
     if not equals or not key.strip():
         raise click.BadParameter(f"'{text}' must have the form KEY=VALUE.", param_hint=option)
     return key.strip(), value
+
+
+def parse_settings(texts: tuple[str, ...]) -> dict[str, Any]:
+    from usn_gpu.config.yaml_file import parse_yaml
+
+    assignments = (split_assignment("--set", text) for text in texts)
+    return {key: parse_yaml(value, f"--set {key}") for key, value in assignments}

@@ -57,7 +57,7 @@ def window_around(area: shapely.Geometry | None, raster: RasterFile) -> Window:
 def blocks(
     window: Window, area: shapely.Geometry | None
 ) -> Iterator[tuple[Window, shapely.Geometry | None]]:
-    """Parts of a window that the area reaches, each with its piece of the area, or None if whole."""
+    """Parts of a window that the area reaches, each with its piece of it, or None if whole."""
     (top, bottom), (left, right) = window.toranges()
     for row in range(top, bottom, _BLOCK):
         height = min(_BLOCK, bottom - row)

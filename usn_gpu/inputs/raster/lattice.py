@@ -1,4 +1,4 @@
-"""Where the tiles lie: on the raster's own grid if its squares are true, else in a local projection."""
+"""Where tiles lie: on the raster's own grid if its squares are true, else in a local projection."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,123 @@
+"""The command that sets up a new place."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from usn_gpu.cli import options
+
+_KEY_OF_OPTION = {
+    "raster": "territory.raster",
+    "tiles": "territory.tiles",
+    "boundary": "territory.boundary",
+    "bbox": "territory.bbox",
+    "crs": "territory.crs",
+    "unit": "territory.unit",
+    "tile_size": "territory.tile_size",
+    "ages": "ages",
+    "contacts": "friendship.contacts",
+    "roles": "households.roles",
+    "sizes": "households.sizes",
+}
+
+
+def _endpoint(service: str, default: str) -> Any:
+    variable = f"USN_{service.upper()}_URL"
+    return click.option(
+        f"--{service}-url",
+        default=default,
+        envvar=variable,
+        metavar="URL",
+        show_default=True,
+        show_envvar=True,
+    )
+
+
+@click.command()
+@click.argument("place", required=False)
+@options.output("FILE.yaml", "Configuration to write.")
+@click.option("--country", help="A name or ISO code. Picks the WorldPop raster and the contacts.")
+@click.option(
+    "--relation", type=click.IntRange(min=1), metavar="ID", help="An OpenStreetMap relation."
+)
+@click.option("--raster", metavar="FILE", help="A population raster.")
+@click.option("--tiles", metavar="FILE", help="A table of tiles, in place of a raster.")
+@click.option("--boundary", metavar="FILE", help="GeoJSON, a GeoPackage or a shapefile.")
+@click.option("--where", multiple=True, metavar="ATTRIBUTE=VALUE", help="Which of its features.")
+@click.option("--bbox", type=float, nargs=4, metavar="W S E N", help="A box, in degrees.")
+@click.option("--crs", help="Of a raster that has none.")
+@click.option("--unit", type=click.Choice(["count", "per_km2"]), help="Of the raster's values.")
+@click.option("--tile-size", type=float, metavar="METRES", help="[default: 1000]")
+@click.option("--ages", metavar="FILE", help="[default: Italy's]")
+@click.option("--contacts", metavar="FILE", help="Or a bundled country.  [default: the country's]")
+@click.option("--roles", metavar="FILE", help="[default: Italy's]")
+@click.option("--sizes", metavar="FILE", help="[default: Italy's]")
+@options.settings
+@click.option(
+    "--year", type=click.IntRange(2000, 2030), default=2020, show_default=True, help="Of WorldPop."
+)
+@click.option(
+    "--resolution",
+    type=click.Choice(["100m", "1km"]),
+    default="100m",
+    show_default=True,
+    help="Of WorldPop.",
+)
+@click.option(
+    "--boundary-from",
+    type=click.Choice(["nominatim", "overpass"]),
+    default="nominatim",
+    show_default=True,
+)
+@_endpoint("nominatim", "https://nominatim.openstreetmap.org")
+@_endpoint("overpass", "https://overpass-api.de/api/interpreter")
+@_endpoint("worldpop", "https://data.worldpop.org/GIS")
+@click.option("--cache", metavar="DIR", envvar="USN_CACHE", show_envvar=True, help="For downloads.")
+@options.overwrite
+def init(
+    output: str,
+    where: tuple[str, ...],
+    settings: tuple[str, ...],
+    cache: str | None,
+    overwrite: bool,
+    **chosen: Any,
+) -> None:
+    """Write a configuration for a new place.
+
+    Whatever no file gives is downloaded: the boundary of PLACE from OpenStreetMap, and the
+    country's raster from WorldPop.
+
+    \b
+    usn init --raster pop.tif --boundary city.geojson --contacts m.csv -o city.yaml
+    usn init Leuven --country BEL -o leuven.yaml
+    """
+    import shlex
+
+    from platformdirs import user_cache_path
+
+    from usn_gpu import atomic
+    from usn_gpu.places.setup import Sources, write_configuration
+    from usn_gpu.progress import progress_bar
+
+    given = {
+        key: value
+        for name, key in _KEY_OF_OPTION.items()
+        if (value := chosen.pop(name)) is not None
+    }
+    if where and "territory.boundary" not in given:
+        raise click.UsageError("--where chooses among the features of --boundary. Give both.")
+    if where:
+        given["territory.boundary.where"] = dict(
+            options.split_assignment("--where", text) for text in where
+        )
+    given |= options.parse_settings(settings)
+    sources = Sources(cache=atomic.resolve(cache or user_cache_path("usn-gpu")), **chosen)
+    with progress_bar() as progress:
+        territory = write_configuration(
+            atomic.resolve(output), given, sources, overwrite, progress
+        ).territory
+    click.echo(
+        f"Wrote {output}: {territory.people:,} residents in {len(territory.row):,} tiles of "
+        f"{territory.tile_size:g} m.\nNext: usn generate {shlex.quote(str(Path(output)))} -o out"
+    )

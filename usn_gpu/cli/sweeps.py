@@ -1,0 +1,109 @@
+"""Commands that run many networks."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from usn_gpu.cli import options
+from usn_gpu.spelling import readable
+
+if TYPE_CHECKING:
+    from usn_gpu.sweeps.results import Sweep
+
+_SHOWN_FIGURES = ("mean_degree", "giant_percent", "transitivity", "assortativity", "path_length")
+_SHOWN_POINTS = 50
+
+
+def _finish(result: "Sweep", output: str) -> None:
+    """Say where the results are, and exit with 1 if a run failed."""
+    results, failed = result.results, len(result.failures)
+    if backends := ", ".join(results["backend"].dropna().unique()):
+        click.echo(f"Backend: {backends}", err=True)
+    click.echo(
+        f"{len(results) - failed:,} of {len(results):,} runs finished. Results are in {output}"
+    )
+    if failed:
+        raise click.ClickException(
+            "See the column `error` of results.csv. The same command tries again."
+        )
+
+
+@click.command()
+@click.argument("spec", metavar="SWEEP.yaml")
+@options.output("DIR", "Folder of the sweep.")
+@options.workers
+@options.scheduler
+@options.backend
+def sweep(spec: str, output: str, **where: Any) -> None:
+    """Run a grid of settings by seeds, or go on with one.
+
+    SWEEP.yaml is a sweep file, or one of paper_giant, paper_distance and paper_full.
+    Exits with 1 if a run failed.
+    """
+    from usn_gpu import sweeps
+    from usn_gpu.sweeps.summary import grid_value
+
+    result = sweeps.sweep(spec, output, progress=True, **where)
+    figures = result.manifest["figures"]
+    shown = [name for name in _SHOWN_FIGURES if name in figures] or figures[:5]
+    table = result.summary.rename(columns={f"{name}_mean": name for name in shown})
+    keys = table[result.keys].astype(object).map(grid_value)
+    table = keys.join(table[["runs", *shown]].map(readable))
+    click.echo(table.to_string(index=False, max_rows=_SHOWN_POINTS))
+    _finish(result, output)
+
+
+@click.command()
+@click.argument("places", nargs=-1, metavar="[PLACE]...")
+@options.output("DIR", "Folder of the sweep.")
+@click.option(
+    "--seeds",
+    type=click.IntRange(min=1),
+    default=10,
+    show_default=True,
+    metavar="N",
+    help="Runs of each case.",
+)
+@click.option(
+    "--table",
+    "tables",
+    type=click.Choice(["giant", "distance", "full"]),
+    multiple=True,
+    help="One of the paper's tables. May be repeated.  [default: all]",
+)
+@options.workers
+@options.scheduler
+@options.backend
+def reproduce(
+    places: tuple[str, ...], output: str, seeds: int, tables: tuple[str, ...], **where: Any
+) -> None:
+    """Compare our results with the paper's tables.
+
+    PLACE is florence or sabaudia; by default both.
+    """
+    from usn_gpu import reproduce, sweeps
+    from usn_gpu.sweeps.results import write_csv
+
+    tables = tables or reproduce.TABLES
+    spec = reproduce.paper_sweep(
+        [place.lower() for place in places or reproduce.PLACES], tables, seeds
+    )
+    result = sweeps.sweep(spec, output, progress=True, **where)
+    cells = reproduce.compare(result, tables)
+    write_csv(cells, result.folder / "comparison.csv")
+    marks = cells["verdict"].map({"outside": " !", "within": "", "reported": ""})
+    cells["text"] = (
+        cells["ours"].map(readable) + " (" + cells["paper"].map("{:g}".format) + ")" + marks
+    )
+    for (city, table), own in cells.groupby(["city", "table"], sort=False):
+        wide = own.pivot_table("text", reproduce.CASE[2:], "figure", "first", sort=False)
+        click.echo(f"\n{city.capitalize()}, table '{table}': ours (the paper's)")
+        click.echo(wide.rename_axis(columns=None).reset_index().to_string(index=False))
+    judged = cells[cells["verdict"] != "reported"]
+    within = (judged["verdict"] == "within").sum()
+    click.echo(
+        f"\n{within} of {len(judged)} cells that have a tolerance are "
+        "within it; any other is marked with !.\nThe paper used WorldPop and ISTAT's role table; "
+        "we use the census grid and a survey's roles. docs/reproduction.md explains the gaps."
+    )
+    _finish(result, output)
