@@ -9,7 +9,7 @@ from usn_gpu.generation import generate
 from usn_gpu.network import Network
 
 _PACKAGES = (
-    *("numpy", "scipy", "pandas", "pyarrow", "rasterio", "networkit", "distributed"),
+    *("numpy", "numba", "scipy", "pandas", "pyarrow", "rasterio", "networkit", "distributed"),
     *("cupy", "cudf", "cugraph", "dask-cuda", "networkx", "igraph", "starsim", "covasim"),
 )
 # Between them these reach both attraction methods and all three sampling kernels.

@@ -1,0 +1,37 @@
+import platform
+import warnings
+
+import click
+
+import usn_gpu
+from benchmarks import generation, sweeps, unplaced
+from usn_gpu import machine
+from usn_gpu.doctor import installed_versions
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        *(generation.peers, generation.scaling, generation.tiles, sweeps.row, sweeps.start),
+        *(sweeps.workers, unplaced.unplaced, generation.italy),
+    )
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+@click.option("--rounds", type=click.IntRange(min=1), default=11, show_default=True)
+def main(sections: tuple[str, ...], rounds: int) -> None:
+    """Print medians over rounds, at mean degree 10. By default every section runs."""
+    warnings.simplefilter("ignore", usn_gpu.UsnWarning)
+    versions = installed_versions()
+    packages = ", ".join(
+        f"{name} {versions[name]}" for name in ("numpy", "numba", "networkit", "igraph")
+    )
+    print(f"{machine.cores()} cores, Python {platform.python_version()}, {packages}")
+    for name in sections or SECTIONS:
+        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
+        SECTIONS[name](rounds)
+
+
+if __name__ == "__main__":
+    main()

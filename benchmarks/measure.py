@@ -1,0 +1,91 @@
+"""Timing contenders in turns, and their peak memory in processes of their own."""
+
+import ctypes
+import gc
+import multiprocessing
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Made(NamedTuple):
+    edges: int
+    stages: dict[str, float]
+    graph: Any  # held, so that freeing it is not timed
+
+
+Contender = Callable[[int], Made]  # of a seed
+
+
+@dataclass
+class Timing:
+    edges: int = 0
+    runs: list[float] = field(default_factory=list)
+    stages: list[dict[str, float]] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.runs)
+
+    @property
+    def rate(self) -> float:
+        return self.edges / self.seconds
+
+    def median_stages(self) -> dict[str, float]:
+        return {
+            name: statistics.median(run[name] for run in self.stages) for name in self.stages[0]
+        }
+
+
+def in_turns(contenders: Mapping[str, Contender], rounds: int) -> dict[str, Timing]:
+    """Taking turns spreads a busy machine's noise over everyone. The first round warms up."""
+    timings = {name: Timing() for name in contenders}
+    for seed in range(rounds + 1):
+        for name, contender in contenders.items():
+            gc.collect()
+            start = time.perf_counter()
+            made = contender(seed)
+            seconds = time.perf_counter() - start
+            if seed:
+                timings[name].edges = made.edges
+                timings[name].runs.append(seconds)
+                timings[name].stages.append(made.stages)
+            del made
+    return timings
+
+
+def _status_bytes(name: str) -> int:
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
+
+
+def _growth(contender: Contender, warm_up: Contender) -> int:
+
+    warnings.simplefilter("ignore")
+    warm_up(0)
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
+    before = _status_bytes("VmRSS")
+    contender(1)
+    return _status_bytes("VmHWM") - before
+
+
+def peak_bytes(contender: Contender, warm_up: Contender | None = None) -> float:
+    """How far one warm run raises the resident memory of a new process; NaN except on Linux."""
+    if not Path("/proc/self/clear_refs").exists():
+        return float("nan")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_growth, contender, warm_up or contender).result()
+
+
+def verdict(
+    what: str, value: float, at_least: float | None = None, at_most: float | None = None
+) -> None:
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
+    print(f"  {what}: {value:.2f} (target {target}: {'met' if met else 'MISSED'})")
