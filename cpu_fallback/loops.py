@@ -14,6 +14,7 @@ _INDEX = np.uint64
 _UNIT = 2.0**-53
 # Lookups go in short passes over this many candidates, so that their cache misses overlap.
 _BATCH = 512
+_LANES = 4
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -51,37 +52,52 @@ def fill_guide(
 
 
 @_compiled
-def _number_blocks(ends: np.ndarray, block: int, start: int, blocks: np.ndarray) -> int:
-    """The block of each candidate from `start` on. No block is empty."""
-    for index in range(len(blocks)):
-        block += ends[_INDEX(block)] <= start + index
-        blocks[index] = block
+def _aim(
+    cumulative: np.ndarray,
+    blocks: tuple,
+    block: int,
+    start: int,
+    points: np.ndarray,
+    owner: np.ndarray,
+) -> int:
+    """For len(owner) candidates: their blocks, and each end's point of the cumulative fitness."""
+    ends, ranges, _, one_key, other_key, _ = blocks
+    count, words = len(owner), np.empty((2, _BATCH))
+    for index in range(count):
+        words[0, index] = _integer53(one_key, start + index)
+        words[1, index] = _integer53(other_key, start + index)
+    done = 0
+    while done < count:
+        block += ends[_INDEX(block)] <= start + done  # no block is empty
+        stop = min(ends[_INDEX(block)] - start, count)
+        low, high = (
+            cumulative[_INDEX(ranges[_INDEX(4 * block)])],
+            cumulative[_INDEX(ranges[_INDEX(4 * block + 1)])],
+        )
+        other_low, other_high = (
+            cumulative[_INDEX(ranges[_INDEX(4 * block + 2)])],
+            cumulative[_INDEX(ranges[_INDEX(4 * block + 3)])],
+        )
+        step, other_step = (
+            np.float64(high - low) * _UNIT,
+            np.float64(other_high - other_low) * _UNIT,
+        )
+        for at in range(_INDEX(done), _INDEX(stop)):
+            points[0, at] = low + np.int64(words[0, at] * step)
+            points[1, at] = other_low + np.int64(words[1, at] * other_step)
+            owner[at] = block
+        done = stop
     return block
 
 
 @_compiled
-def _pick(
-    tables: tuple,
-    ranges: np.ndarray,
-    blocks: np.ndarray,
-    key: np.uint64,
-    start: int,
-    out: np.ndarray,
-) -> None:
-    """One end of each candidate, in proportion to fitness. `ranges` begins at that end's column."""
+def _find_people(tables: tuple, points: np.ndarray, out: np.ndarray) -> None:
     cumulative, guide, shift = tables
-    points, words = np.empty(len(blocks), np.int64), np.empty(len(blocks))
-    for index in range(len(blocks)):
-        words[index] = _integer53(key, start + index)
-    for index in range(len(blocks)):
-        low = cumulative[_INDEX(ranges[_INDEX(4 * blocks[index])])]
-        high = cumulative[_INDEX(ranges[_INDEX(4 * blocks[index] + 1)])]
-        points[index] = low + np.int64(words[index] * (np.float64(high - low) * _UNIT))
-    for index in range(len(blocks)):
+    for index in range(len(out)):
         out[index] = guide[_INDEX(points[index] >> shift)]
-    for index in range(len(blocks)):
+    for index in range(len(out)):
         out[index] += cumulative[_INDEX(out[index] + 1)] <= points[index]
-    for index in range(len(blocks)):
+    for index in range(len(out)):
         while cumulative[_INDEX(out[index] + 1)] <= points[index]:
             out[index] += 1
 
@@ -100,16 +116,16 @@ def draw(
     tables: tuple, blocks: tuple, pairs: tuple, block: int, start: int, keys: np.ndarray
 ) -> int:
     """Draw len(keys) candidates from `start`, which is in `block`. Return how many are kept."""
-    ends, ranges, rates, one_key, other_key, thinning_key = blocks
+    _, _, rates, _, _, thinning_key = blocks
     fitness, position, decay, coin_threshold = pairs
     scratch, reals = np.empty((3, _BATCH), np.int64), np.empty((2, _BATCH))
-    kept = 0
+    points, kept = np.empty((2, _BATCH), np.int64), 0
     for first in range(start, start + len(keys), _BATCH):
         count = min(_BATCH, start + len(keys) - first)
         owner, u, v = scratch[0, :count], scratch[1, :count], scratch[2, :count]
-        block = _number_blocks(ends, block, first, owner)
-        _pick(tables, ranges, owner, one_key, first, u)
-        _pick(tables, ranges[2:], owner, other_key, first, v)
+        block = _aim(tables[0], blocks, block, first, points, owner)
+        _find_people(tables, points[0], u)
+        _find_people(tables, points[1], v)
         if not len(rates):
             for index in range(count):
                 keys[_INDEX(kept + index)] = min(u[index], v[index]) << 32 | max(u[index], v[index])
@@ -138,17 +154,19 @@ def draw(
 @_compiled
 def distribute(keys: np.ndarray, shift: int, out: np.ndarray, bounds: np.ndarray) -> None:
     """Order keys by bucket, key >> shift, so that bucket b is out[bounds[b] : bounds[b + 1]]."""
-    for key in keys:
-        bounds[_INDEX((key >> shift) + 1)] += 1
+    # Neighbours often share a bucket. Taking turns among copies of its cursor breaks that chain.
+    cursors = np.zeros(_LANES * len(bounds), np.int64)
+    for index in range(len(keys)):
+        cursors[_INDEX(_LANES * (keys[index] >> shift) + (index & (_LANES - 1)))] += 1
     total = 0
-    for bucket in range(1, len(bounds)):
-        count = bounds[bucket]
-        bounds[bucket] = total
-        total += count
-    for key in keys:
-        cursor = _INDEX((key >> shift) + 1)
-        out[_INDEX(bounds[cursor])] = key
-        bounds[cursor] += 1
+    for lane in range(len(cursors)):
+        cursors[lane], total = total, total + cursors[lane]
+    for bucket in range(len(bounds)):
+        bounds[bucket] = cursors[_LANES * bucket]
+    for index in range(len(keys)):
+        cursor = _INDEX(_LANES * (keys[index] >> shift) + (index & (_LANES - 1)))
+        out[_INDEX(cursors[cursor])] = keys[index]
+        cursors[cursor] += 1
 
 
 @_compiled
