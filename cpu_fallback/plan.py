@@ -45,7 +45,8 @@ class SamplingPlan:
     """Every random choice of a friendship layer, short of drawing it."""
 
     fitness: np.ndarray  # float64 per person
-    cumulative: np.ndarray  # int64, people + 1: fitness in fixed point, summed from 0
+    unit: float  # a power of two, of which every fitness is a whole multiple
+    cumulative: np.ndarray  # int64, people + 1: fitness in units, summed from 0
     position: np.ndarray  # int32 per person
     decay: np.ndarray  # float64; two people's decay is decay[abs(difference of positions)]
     household: np.ndarray | None  # int32 per person, or None if everyone lives alone

@@ -18,7 +18,7 @@ from usn_gpu.machine import gibibytes
 
 _DEVICE = threading.Lock()
 # The least that a run needs, however small its batches: docs/gpu.md has the arithmetic.
-_BYTES_PER_PERSON, _BYTES_PER_FRIENDSHIP = 24, 14
+_BYTES_PER_PERSON, _BYTES_PER_FRIENDSHIP = 16, 14
 _REMEDY = "Lower friendship.mean_degree, or choose the backend 'cpu', which gives the same graph."
 
 

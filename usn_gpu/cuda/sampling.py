@@ -26,7 +26,6 @@ def free_bytes() -> int:
 def _upload_plan(plan: SamplingPlan) -> list[tuple[str, int, tuple]]:
     """Each kernel that has work, with its number of candidates and its leading arguments."""
     cumulative = upload(plan.cumulative, np.int64)
-    fitness = upload(plan.fitness, np.float64)
 
     def block_arguments(blocks: Blocks) -> tuple:
         ends, ranges = upload(blocks.ends, np.int64), upload(blocks.ranges, np.int32)
@@ -40,7 +39,7 @@ def _upload_plan(plan: SamplingPlan) -> list[tuple[str, int, tuple]]:
             *block_arguments(plan.doubtful),
             upload(plan.doubtful.rates, np.float64),
             np.uint64(plan.doubtful.keys[2]),
-            fitness,
+            np.float64(plan.unit),
             upload(plan.position, np.int32),
             upload(plan.decay, np.float64),
         )
@@ -54,7 +53,8 @@ def _upload_plan(plan: SamplingPlan) -> list[tuple[str, int, tuple]]:
             upload(coins.rate, np.float64),
             upload(coins.partners, np.int32),
             np.uint64(coins.key),
-            fitness,
+            cumulative,
+            np.float64(plan.unit),
         )
         kernels.append(("flip_coins", coins.candidates, arguments))
     return kernels

@@ -35,8 +35,10 @@ def _people_and_layers(
     import starsim
 
     columns = network._columns
+    # A state cannot share its name with a layer.
     extras = [
-        starsim.IntArr(name, default=_Given(columns[name], -1)) for name in ("household", "tile")
+        starsim.IntArr(f"{name}_id", default=_Given(columns[name], -1))
+        for name in ("household", "tile")
     ]
     people = people_class(len(network), extra_states=extras)
     people.age.default = _Given(columns["age"], 0)

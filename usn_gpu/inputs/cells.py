@@ -68,7 +68,7 @@ def _keep(rows: list[Row], name: str, line: int, cells: list[Cell]) -> None:
 
 def _guess_delimiter(content: str) -> str | None:
     """The first candidate that splits most lines. Commas come last: they may be decimal marks."""
-    sample = re.sub(r'"[^"\r\n]*"', "x", content[:100_000]).splitlines()
+    sample = re.sub(r'"[^"\r\n]*"', "0", content[:100_000]).splitlines()
     lines = [line for line in sample if re.search(r"\d", line) and not line.startswith("#")][:200]
     found = Counter(mark for line in lines for mark in _DELIMITERS if mark in line.strip())
     most = max(found.values(), default=0)

@@ -119,6 +119,7 @@ def plan_friendships(
         notes.append("Some age groups are out of each other's reach; other pairs make up for them.")
     plan = SamplingPlan(
         people.fitness,
+        people.unit,
         cumulative,
         people.per_person(tile_position),
         flat_decay,

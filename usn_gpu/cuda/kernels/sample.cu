@@ -1,4 +1,4 @@
-// Block edge sampling, one thread per candidate. cpu_fallback/sampling.py is the host's twin:
+// Block edge sampling, one thread per candidate. cpu_fallback/vectorised.py is its twin:
 // both perform the same floating-point operations in the same order, so compile with --fmad=false.
 // The arrays are those of cpu_fallback/plan.py.
 typedef long long i64;
@@ -34,6 +34,11 @@ __device__ inline int pick(const i64* cumulative, const int* range, u64 key, i64
     const i64 low = cumulative[range[0]], high = cumulative[range[1]];
     const i64 point = low + (i64)(integer53(key, counter) * ((double)(high - low) * UNIT));
     return (int)first_above(cumulative + 1, range[0], range[1], point);
+}
+
+// Exactly the host's value: fitness is a whole number of units, and the unit a power of two.
+__device__ inline double fitness(const i64* cumulative, double unit, int person) {
+    return (double)(cumulative[person + 1] - cumulative[person]) * unit;
 }
 
 // A batch takes the pairs whose smaller id is in [first_id, stop_id).
@@ -76,7 +81,7 @@ extern "C" __global__ void draw_sure(i64 candidates, i64 blocks, const i64* ends
 extern "C" __global__ void draw_doubtful(i64 candidates, i64 blocks, const i64* ends,
                                          const int* ranges, u64 one_key, u64 other_key,
                                          const i64* cumulative, const double* rates,
-                                         u64 thinning_key, const double* fitness,
+                                         u64 thinning_key, double unit,
                                          const int* position, const double* decay, int first_id,
                                          int stop_id, i64* keys, i64 capacity, u64* count) {
     FOR_EACH(k, candidates) {
@@ -86,7 +91,8 @@ extern "C" __global__ void draw_doubtful(i64 candidates, i64 blocks, const i64* 
         const int u = pick(cumulative, range, one_key, k);
         const int v = pick(cumulative, range + 2, other_key, k);
         const double scale = rates[3 * block], base = rates[3 * block + 1];
-        const double width = rates[3 * block + 2], product = fitness[u] * fitness[v];
+        const double width = rates[3 * block + 2];
+        const double product = fitness(cumulative, unit, u) * fitness(cumulative, unit, v);
         const int offset = position[u] - position[v];
         const double probability = decay[offset < 0 ? -offset : offset] * scale * product;
         const double level = (integer53(thinning_key, k) * UNIT * width + base) * product;
@@ -99,12 +105,13 @@ extern "C" __global__ void draw_doubtful(i64 candidates, i64 blocks, const i64* 
 extern "C" __global__ void flip_coins(i64 candidates, i64 rows, const i64* ends,
                                       const int* person, const int* first_partner,
                                       const double* rate, const int* partners, u64 key,
-                                      const double* fitness, int first_id, int stop_id, i64* keys,
-                                      i64 capacity, u64* count) {
+                                      const i64* cumulative, double unit, int first_id,
+                                      int stop_id, i64* keys, i64 capacity, u64* count) {
     FOR_EACH(k, candidates) {
         const i64 row = first_above(ends, 0, rows, k);
         const int u = person[row], v = partners[first_partner[row] + k - (row ? ends[row - 1] : 0)];
-        const double probability = rate[row] * (fitness[u] * fitness[v]);
+        const double probability =
+            rate[row] * (fitness(cumulative, unit, u) * fitness(cumulative, unit, v));
         if (probability > COIN_THRESHOLD && integer53(key, k) * UNIT < probability)
             emit(u, v, first_id, stop_id, keys, capacity, count);
     }
