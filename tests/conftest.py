@@ -1,0 +1,91 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import usn_gpu
+from support import places
+
+
+def _need(found, what):
+    """CI must never pass by skipping."""
+    if not found:
+        (pytest.fail if os.environ.get("USN_TEST_STRICT") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def need():
+    return _need
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("USN_TEST_DATA")
+    _need(folder, "USN_TEST_DATA, the folder of real rasters and tables")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def sabaudia():
+    return usn_gpu.generate("sabaudia", seed=1, backend="cpu")
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    config = places.town(tmp_path_factory.mktemp("town"), mean_degree=2)
+    config["territory"] |= {"crs": "EPSG:3035", "origin": [4414000, 2292000]}
+    return usn_gpu.generate(config, seed=3, backend="cpu")
+
+
+def _forget_device():
+    import usn_gpu.cuda
+    from usn_gpu.cuda import launch, probe
+
+    for cached in (probe.generation, probe.analysis, launch._module):
+        cached.cache_clear()
+    for name in ("attraction", "backend", "graph", "sampling"):  # these import CuPy at the top
+        sys.modules.pop(f"usn_gpu.cuda.{name}", None)
+        vars(usn_gpu.cuda).pop(name, None)
+
+
+@pytest.fixture
+def no_gpu(monkeypatch):
+    for name in ("cupy", "cudf", "cugraph", "dask_cuda", "dask_cuda.utils"):
+        monkeypatch.setitem(sys.modules, name, None)
+    _forget_device()
+    yield
+    _forget_device()
+
+
+@pytest.fixture
+def host_gpu(no_gpu, monkeypatch):
+    """The real GPU backend, with its kernels built for the host and doubles for its libraries."""
+    _need(shutil.which("g++"), "g++")
+    from support import fake_cudf, fake_cugraph, fake_cupy
+
+    monkeypatch.setattr(fake_cupy, "device", fake_cupy.Device())
+    for name, double in {"cupy": fake_cupy, "cudf": fake_cudf, "cugraph": fake_cugraph}.items():
+        monkeypatch.setitem(sys.modules, name, double)
+    return fake_cupy.device
+
+
+@pytest.fixture(params=["host-run", pytest.param("device", marks=pytest.mark.gpu)])
+def any_gpu(request):
+    """One suite for the doubles and for a real device."""
+    from usn_gpu.cuda import probe
+
+    if request.param == "host-run":
+        request.getfixturevalue("host_gpu")
+    elif not probe.generation().usable:
+        pytest.skip(f"no GPU: {probe.generation().detail}")
+
+
+@pytest.fixture
+def any_cugraph(any_gpu):
+    from usn_gpu.cuda import probe
+
+    if not probe.analysis().usable:
+        assert sys.modules["cupy"].__version__ != "host-run", probe.analysis().detail
+        pytest.skip(f"no cuGraph: {probe.analysis().detail}")

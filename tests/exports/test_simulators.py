@@ -1,0 +1,74 @@
+"""The real simulators, run on our networks."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+
+def starsim(network, layer, first_cases):
+    import starsim as ss
+
+    seeded = ss.bernoulli(p=lambda module, sim, uids: np.isin(uids, first_cases) * 1.0)
+    disease = ss.SIR(
+        beta=ss.probperday(0.9), init_prev=seeded, dur_inf=ss.constant(v=ss.days(10)), p_death=0
+    )
+    sim = ss.Sim(
+        **network.to_starsim(layer), diseases=disease, dt=ss.days(1), dur=ss.days(40), verbose=0
+    )
+    sim.run()
+    return sim, ~np.isnan(sim.diseases.sir.ti_infected.raw[: len(network)])
+
+
+def covasim(network, layer, first_cases):
+    import covasim as cv
+
+    sim = cv.Sim(**network.to_covasim(layer), pop_infected=0, beta=0.3, n_days=40, verbose=0)
+    sim.init()
+    sim.people.infect(np.asarray(first_cases))
+    sim.run()
+    return sim, ~np.isnan(sim.diseases.covid.ti_exposed.raw[: len(network)])
+
+
+@pytest.mark.parametrize("simulate", [starsim, covasim])
+def test_ages_and_edges_arrive_and_an_infant_is_infected(town, simulate):
+    people = town.people
+    infants = people[(people["age"] < 1) & people["role"].str.endswith("child")]
+    relatives = people[people["household"].isin(infants["household"]) & (people["age"] > 18)]
+    sim, infected = simulate(town, "all", relatives["id"].to_numpy())
+    alive = np.asarray(sim.people.auids)
+    np.testing.assert_allclose(sim.people.age.raw[alive], people["age"][alive], atol=0.15)
+    assert np.array_equal(sim.people.household_id.raw[: len(town)], people["household"])
+    for name, own in town.edges.groupby("layer", observed=True):
+        own = own[own["u"].isin(alive) & own["v"].isin(alive)]
+        assert np.array_equal(
+            np.column_stack([sim.networks[name].p1, sim.networks[name].p2]), own[["u", "v"]]
+        )
+    assert len(infants) and infected[infants["id"]].any()
+    assert people["household"][infected].nunique() > 3 * len(infants)
+
+
+@pytest.mark.parametrize("simulate", [starsim, covasim])
+def test_with_households_alone_an_infection_stays_at_home(town, simulate):
+    first_cases, household = np.arange(0, len(town), 25), town.people["household"].to_numpy()
+    sim, infected = simulate(town, "household", first_cases)
+    assert list(sim.networks) == ["household"]
+    assert set(household[infected]) == set(household[first_cases])
+    assert infected.sum() > 1.5 * len(first_cases)
+
+
+def test_ages_are_exact_at_the_start_and_births_still_work(town):
+    import covasim as cv
+    import starsim as ss
+
+    arguments = pickle.loads(pickle.dumps(town.to_starsim()))
+    sim = ss.Sim(**arguments, demographics=ss.Births(birth_rate=50), dur=3, verbose=0)
+    for started in (sim.init(), cv.Sim(**town.to_covasim(), verbose=0).init()):
+        assert np.array_equal(started.people.age.values, town.people["age"])
+    sim.run()
+    born = sim.people.auids[len(town) :]
+    assert (
+        len(born)
+        and (sim.people.age[born] < 5).all()
+        and (sim.people.household_id[born] == -1).all()
+    )

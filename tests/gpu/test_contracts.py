@@ -1,0 +1,94 @@
+"""Every call that the doubles receive is one that the released packages accept."""
+
+import re
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import usn_gpu
+from support import released
+from support.places import usn
+from usn_gpu.sweeps import local
+
+SOURCE = Path(usn_gpu.__file__).parent
+
+
+@pytest.fixture(autouse=True)
+def _released(need):
+    need(released.FOLDER.is_dir(), "the released GPU packages, which `make test` fetches on Linux")
+
+
+def names_in_source():
+    text = "".join(path.read_text() for path in SOURCE.rglob("*.py"))
+    found = re.findall(r"\b((?:cupy|cudf|cugraph|xp)(?:\.\w+)+)\(", text)
+    return {re.sub("^xp", "cupy", name) for name in found}
+
+
+@pytest.mark.filterwarnings("ignore:Some pairs")
+def test_calls_fit_the_released_signatures(host_gpu, town):
+    usn("doctor")
+    usn_gpu.analyze(town, communities=True, figures=["assortativity"]).table("communities")
+    town.to_cudf()
+    host_gpu.memory = host_gpu.used + (6 << 20)
+    usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 30})
+    called = {name for name, _, _ in host_gpu.calls}
+    assert names_in_source() <= called
+    signatures = released.cupy_signatures([name for name in called if name.startswith("cupy")])
+    for name, positional, keywords in host_gpu.calls:
+        signature = signatures.get(name) or released.signature(name)
+        bound = name.endswith(".at")  # the double's is a plain function
+        signature.bind(*[None] * (positional + bound), **dict.fromkeys(keywords))
+
+
+def test_a_wrong_call_would_be_noticed():
+    with pytest.raises(TypeError):
+        released.signature("cugraph.louvain").bind(None, seed=1)
+    with pytest.raises(TypeError):
+        released.cupy_signatures(["cupy.ndarray.take"])["cupy.ndarray.take"].bind(
+            None, None, mode="wrap"
+        )
+    with pytest.raises(LookupError):
+        released.signature("cudf.Series.to_device")
+
+
+@pytest.mark.parametrize(
+    ("file", "column"),
+    [
+        ("components/connectivity.py", "labels"),
+        ("community/triangle_count.py", "counts"),
+        ("community/louvain.py", "partition"),
+        ("traversal/bfs.py", "distance"),
+        ("structure/graph_implementation/simpleGraph.py", "degree"),
+    ],
+)
+def test_result_columns_have_the_released_names(file, column):
+    for source in (released.FOLDER / "cugraph" / file, SOURCE / "cuda" / "graph.py"):
+        assert f'"{column}"' in source.read_text() and '"vertex"' in source.read_text()
+
+
+def test_the_real_cupy_takes_our_modules_and_the_probe_survives_it():
+    code = """
+from usn_gpu.cuda import launch, probe
+print([type(launch._module(file.stem)).__name__ for file in launch.KERNELS.glob("*.cu")])
+print(probe.generation().usable or probe.generation().detail)
+"""
+    modules, finding = released.run_with_cupy(code).splitlines()
+    assert modules == str(["RawModule"] * 3)
+    assert finding == "True" or finding.startswith("starting CUDA failed")
+
+
+def test_the_gpu_cluster_gets_arguments_that_it_takes(monkeypatch):
+    import inspect
+
+    from distributed import LocalCluster
+
+    monkeypatch.setitem(sys.modules, "dask_cuda", SimpleNamespace(LocalCUDACluster=dict))
+    options = local._cluster(2, on_gpus=True)
+    passed_on = (
+        released.signature("dask_cuda.LocalCUDACluster").bind(None, **options).arguments["kwargs"]
+    )
+    assert passed_on.keys() <= inspect.signature(LocalCluster).parameters.keys()
+    assert (options["host"], options["threads_per_worker"]) == ("127.0.0.1", 2)
+    released.signature("dask_cuda.utils.get_n_gpus").bind()

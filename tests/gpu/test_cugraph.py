@@ -1,0 +1,106 @@
+"""Analysis and exports through cuDF and cuGraph."""
+
+import threading
+
+import pandas as pd
+import pytest
+
+import usn_gpu
+from support import places
+from usn_gpu.analysis.tables import TABLES
+
+
+@pytest.mark.parametrize("layer", ["all", "friendship", "household"])
+def test_figures_and_tables_equal_the_cpus(any_cugraph, town, layer):
+    cpu, gpu = (usn_gpu.analyze(town, layer, backend=name) for name in ("cpu", "gpu"))
+    assert gpu.backend == "gpu" and cpu["isolated"] > 0
+    assert gpu == cpu
+    for name in (name for name in TABLES if name != "communities"):
+        pd.testing.assert_frame_equal(gpu.table(name), cpu.table(name), check_exact=True)
+
+
+def test_louvain_is_as_good_and_labels_everyone(any_cugraph, town):
+    cpu, gpu = (
+        usn_gpu.analyze(town, figures=["isolated"], communities=True, backend=name)
+        for name in ("cpu", "gpu")
+    )
+    assert gpu["modularity"] == pytest.approx(cpu["modularity"], abs=0.02)
+    sizes = gpu.table("communities")["people"]
+    assert sizes.sum() == len(town) and (sizes == 1).sum() >= gpu["isolated"]
+
+
+def test_a_graph_without_edges(any_cugraph, tmp_path):
+    network = usn_gpu.generate(places.place(tmp_path, [(0, 0, 5)], mean_degree=0), backend="gpu")
+    cpu, gpu = (usn_gpu.analyze(network, communities=True, backend=name) for name in ("cpu", "gpu"))
+    assert gpu == cpu and gpu["components"] == 5
+
+
+def test_edges_never_visit_the_host(host_gpu):
+    network = usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 9})
+    host_gpu.reset_counts()
+    assert usn_gpu.analyze(network, communities=True)["edges"] > 5 * len(network)
+    assert max(host_gpu.downloads + host_gpu.uploads) <= 8 * len(network)
+
+
+def test_frames_and_graphs_for_the_user(host_gpu, sabaudia):
+    network = usn_gpu.generate("sabaudia", seed=1)
+    assert usn_gpu.analyze(network, figures=[]).backend == "gpu"
+    host_gpu.reset_counts()
+    frame, graph = network.to_cudf(), network.to_cugraph("friendship")
+    assert not host_gpu.downloads
+    assert len(graph.vertices) == len(network)
+    assert graph.graph.ecount() == network.manifest["counts"]["friendship_edges"]
+    layer = pd.Categorical.from_codes(frame["layer"].to_numpy(), frame["layer"].categories)
+    assert pd.DataFrame(
+        {"u": frame["u"].to_numpy(), "v": frame["v"].to_numpy(), "layer": layer}
+    ).equals(sabaudia.edges)
+    assert network.to_cudf("friendship")["layer"].categories == ["friendship"]
+
+
+@pytest.mark.gpu
+def test_frames_and_graphs_on_a_device(sabaudia):
+    from usn_gpu.cuda import probe
+
+    if not probe.analysis().usable:
+        pytest.skip(f"no cuGraph: {probe.analysis().detail}")
+    assert sabaudia.to_cudf().to_pandas().astype(str).equals(sabaudia.edges.astype(str))
+    assert sabaudia.to_cugraph().number_of_vertices() == len(sabaudia)
+
+
+def test_an_old_card_generates_but_does_not_analyse(host_gpu, town):
+    host_gpu.capability = (6, 0)
+    assert usn_gpu.generate("sabaudia").manifest["backend"] == "gpu"
+    assert "compute capability" in usn_gpu.analyze(town, figures=[]).backend_reason
+
+
+def test_a_sweep_gives_the_cpus_rows(any_cugraph, tmp_path):
+    spec = {"base": "sabaudia", "seeds": 3, "figures": ["edges", "components", "transitivity"]}
+    cpu, gpu = (
+        usn_gpu.sweep(spec, tmp_path / name, backend=name).results for name in ("cpu", "gpu")
+    )
+    assert set(gpu["backend"]) == {"gpu"}
+    assert gpu.drop(columns="backend").equals(cpu.drop(columns="backend"))
+
+
+def test_the_next_households_overlap_the_device(host_gpu, tmp_path, monkeypatch):
+    from usn_gpu.sweeps import worker
+
+    populate, befriend = worker.populate, worker.befriend
+    on_device, formed = threading.Event(), threading.Event()
+
+    def populate_second_late(scenario, seed, threads):
+        assert seed == 0 or on_device.wait(60)
+        population = populate(scenario, seed, threads)
+        if seed == 1:
+            formed.set()
+        return population
+
+    def hold_the_device(*arguments):
+        on_device.set()
+        assert formed.wait(60)
+        return befriend(*arguments)
+
+    monkeypatch.setattr(worker, "populate", populate_second_late)
+    monkeypatch.setattr(worker, "befriend", hold_the_device)
+    spec = {"base": "sabaudia", "seeds": 2, "figures": ["edges"]}
+    assert usn_gpu.sweep(spec, tmp_path).results["error"].isna().all()

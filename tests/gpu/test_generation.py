@@ -1,0 +1,171 @@
+"""The GPU backend gives the CPU's graph, bit for bit, with little traffic."""
+
+import pickle
+import sys
+
+import numpy as np
+import pytest
+
+import usn_gpu
+from support import places
+from support.places import digest, usn
+from usn_gpu import doctor
+from usn_gpu.cuda import launch
+
+pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
+
+
+def both(config, **overrides):
+    return [
+        usn_gpu.generate(config, seed=5, backend=name, overrides=overrides)
+        for name in ("cpu", "gpu")
+    ]
+
+
+@pytest.mark.parametrize("check", doctor.CHECKS)
+def test_the_doctors_checks_agree(any_gpu, check):
+    place, overrides = doctor.CHECKS[check]
+    cpu, gpu = both(place, **overrides)
+    assert gpu.manifest["backend"] == "gpu"
+    assert digest(gpu) == digest(cpu)
+    assert gpu.manifest["counts"] == cpu.manifest["counts"]
+
+
+def test_the_doctor_reaches_every_kernel_and_the_fft(host_gpu):
+    assert "DIFFERENT" not in usn("doctor").stdout
+    kernels = {
+        "tile_field",
+        "draw_sure",
+        "draw_doubtful",
+        "flip_coins",
+        "mark_edges",
+        "write_edges",
+        "tally",
+    }
+    assert set(host_gpu.launches) == kernels
+    assert "cupy.fft.rfft2" in {name for name, _, _ in host_gpu.calls}
+
+
+def test_the_doctor_notices_a_wrong_kernel(host_gpu, monkeypatch, tmp_path):
+    for file in launch.KERNELS.glob("*.cu"):
+        (tmp_path / file.name).write_text(
+            file.read_text().replace("THRESHOLD 0.25", "THRESHOLD 0.26")
+        )
+    monkeypatch.setattr(launch, "KERNELS", tmp_path)
+    assert "DIFFERENT" in usn("doctor", status=1).stdout
+
+
+def test_florence(any_gpu):
+    cpu, gpu = both("florence")
+    assert digest(gpu) == digest(cpu)
+
+
+@pytest.mark.parametrize(
+    ("width", "blocks", "order"),
+    [(1, 1, "forward"), (32, 7, "backward"), (1024, 65536, "shuffled"), (96, 300, "shuffled")],
+)
+def test_launch_shape_and_thread_order_do_not_matter(host_gpu, monkeypatch, width, blocks, order):
+    monkeypatch.setattr(launch, "THREADS_PER_BLOCK", width)
+    monkeypatch.setattr(launch, "MAX_BLOCKS", blocks)
+    host_gpu.order = order
+    cpu, gpu = both("sabaudia", **{"friendship.mean_degree": 30})
+    assert "flip_coins" in host_gpu.launches
+    assert digest(gpu) == digest(cpu)
+
+
+@pytest.mark.parametrize(
+    ("tiles", "friendship"),
+    [
+        ([(0, 0, 1)], {}),
+        ([(0, 0, 2)], {"mean_degree": 1}),
+        ([(4, 7, 300)], {"fitness": {"kind": "pareto"}}),
+        ([(0, 0, 50), (0, 9, 50)], {"mean_degree": 0}),
+        (places.scattered(600, 30, 9), {"distance": {"kind": "exponential", "scale": 3000}}),
+    ],
+)
+def test_corner_cases(any_gpu, tmp_path, tiles, friendship):
+    cpu, gpu = both(places.place(tmp_path, tiles, **friendship))
+    assert digest(gpu) == digest(cpu)
+
+
+@pytest.mark.parametrize("memory", [6 << 20, 9 << 20])
+def test_a_small_device_works_in_batches(host_gpu, memory):
+    host_gpu.memory = memory
+    cpu, gpu = both("sabaudia", **{"friendship.mean_degree": 30})
+    assert host_gpu.launches.count("write_edges") > 1
+    assert digest(gpu) == digest(cpu)
+    assert gpu.manifest["counts"] == cpu.manifest["counts"]
+
+
+def test_a_job_too_large_for_the_device_is_refused_at_once(host_gpu):
+    host_gpu.memory = 1 << 20
+    with pytest.raises(usn_gpu.InputError, match=r"GiB of GPU memory.*backend 'cpu'"):
+        usn_gpu.generate("rome", backend="gpu")
+    assert host_gpu.launches == ["tally"]  # the probe's
+
+
+@pytest.mark.parametrize("place", ["sabaudia", "florence"])
+def test_traffic_does_not_grow_with_blocks_or_edges(host_gpu, place):
+    """docs/gpu.md quotes these bounds."""
+    usn_gpu.generate("sabaudia", seed=0, backend="gpu")
+    host_gpu.reset_counts()
+    network = usn_gpu.generate(
+        place, seed=1, backend="gpu", overrides={"friendship.mean_degree": 10}
+    )
+    people, friendships = len(network), network.manifest["counts"]["friendship_edges"]
+    assert len(host_gpu.launches) <= 6
+    assert len(host_gpu.uploads) <= 18
+    assert len(host_gpu.downloads) == 4
+    assert sum(host_gpu.downloads) < 5000
+    assert sum(host_gpu.uploads) < 16 * people + 3 * friendships
+    assert host_gpu.peak < 16 * people + 24 * friendships
+    assert host_gpu.used == 8 * friendships
+
+
+def test_edges_stay_on_the_device_until_asked_for(host_gpu, tmp_path, sabaudia):
+    network = usn_gpu.generate("sabaudia", seed=1)
+    host_gpu.reset_counts()
+    assert len(network.people) == 20854 and "gpu" in repr(network)
+    assert not host_gpu.downloads
+    network.save(tmp_path / "saved")
+    for copy in (network, usn_gpu.load(tmp_path / "saved"), pickle.loads(pickle.dumps(network))):
+        assert copy.edges.equals(sabaudia.edges)
+
+
+def test_generation_needs_only_cupy(host_gpu, monkeypatch, sabaudia):
+    monkeypatch.setitem(sys.modules, "cudf", None)
+    monkeypatch.setitem(sys.modules, "cugraph", None)
+    network = usn_gpu.generate("sabaudia", seed=1)
+    analysis = usn_gpu.analyze(network, figures=["components"])
+    assert (network.manifest["backend"], analysis.backend) == ("gpu", "cpu")
+    assert "cugraph is not installed" in analysis.backend_reason
+    assert analysis == usn_gpu.analyze(sabaudia, figures=["components"])
+
+
+def test_auto_says_why_it_took_the_cpu(host_gpu, monkeypatch, tmp_path):
+    def no_driver():
+        raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+
+    monkeypatch.setattr(sys.modules["cupy"].cuda.runtime, "getDeviceCount", no_driver)
+    said = usn("generate", "sabaudia", "-o", tmp_path / "out").stderr
+    assert "Backend: cpu" in said and "cudaErrorInsufficientDriver" in said
+
+
+def test_asking_for_a_missing_gpu_is_an_error(no_gpu, tmp_path):
+    said = usn("generate", "sabaudia", "-o", tmp_path / "out", "--backend", "gpu", status=2).stderr
+    assert 'pip install ".[cuda12]"' in said
+    assert not (tmp_path / "out").exists()
+    assert "No GPU to compare with" in usn("doctor").stdout
+
+
+def test_both_attraction_methods_match_all_pairs_of_tiles(any_gpu):
+    from usn_gpu.backend import select_backend
+
+    for count in (40, 900):
+        row, col, _ = np.array(places.scattered(count, 33, 1)).T
+        mass = np.random.default_rng(0).random((3, count))
+        decay = 1 / (1 + np.hypot(*np.indices((33, 33))))
+        kernel = decay[abs(row[:, None] - row), abs(col[:, None] - col)] * (1 - np.eye(count))
+        for name in ("cpu", "gpu"):
+            found = select_backend(name, 2)[0].attraction(mass, row, col, decay)
+            np.testing.assert_allclose(found, mass @ kernel @ mass.T, rtol=1e-12)

@@ -1,0 +1,244 @@
+"""usn init, against a loopback server that plays recorded replies."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from types import SimpleNamespace
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pytest
+import shapely
+
+import usn_gpu
+from support.places import usn
+from support.rasters import raster
+from usn_gpu.config import Draft
+from usn_gpu.places import download
+
+ITALY = "/GIS/Population/Global_2000_2020/2020/ITA/ita_ppp_2020_UNadj.tif"
+LONG_NAME = 'a: "b" #c\n\u2028d \u00e9'
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        address, body = (
+            urlsplit(self.path),
+            self.rfile.read(int(self.headers.get("Content-Length", 0))),
+        )
+        self.server.requests.append(
+            SimpleNamespace(
+                path=address.path,
+                query=parse_qs(address.query + body.decode()),
+                headers=self.headers,
+            )
+        )
+        replies = self.server.replies.get(address.path, [404])
+        reply = replies.pop(0) if len(replies) > 1 else replies[0]
+        if isinstance(reply, int):
+            return self.send_error(reply)
+        content, stated = reply if isinstance(reply, tuple) else (reply, len(reply))
+        self.send_response(200)
+        if stated:
+            self.send_header("Content-Length", stated)
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_POST = do_GET
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def server(monkeypatch, tmp_path):
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.requests, server.replies, server.pauses = [], {}, []
+        base = f"http://127.0.0.1:{server.server_port}"
+        for name, value in {
+            "NOMINATIM_URL": base,
+            "OVERPASS_URL": f"{base}/interpreter",
+            "WORLDPOP_URL": f"{base}/GIS",
+            "CACHE": tmp_path / "cache",
+        }.items():
+            monkeypatch.setenv(f"USN_{name}", str(value))
+        monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=server.pauses.append))
+        monkeypatch.chdir(tmp_path)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def florence(server, data):
+    found = (data / "osm/nominatim_search_florence.json").read_bytes()
+    server.replies |= {
+        "/search": [found],
+        "/lookup": [json.dumps(json.loads(found)[:1]).encode()],
+        ITALY: [(data / "italy/florence_census2021_1km.tif").read_bytes()],
+    }
+    return server
+
+
+def cached():
+    return sorted(
+        path.name for path in Path("cache").rglob("*") if path.is_file() and path.suffix != ".lock"
+    )
+
+
+def test_local_files_give_a_network_in_two_commands(data, server):
+    files = (
+        "--raster",
+        data / "world/wpop_ahrvalley.tif",
+        "--boundary",
+        data / "world/ahr_affected_municipalities.gpkg",
+    )
+    said = usn(
+        "init",
+        LONG_NAME,
+        *files,
+        "--where",
+        "Kreis=31",
+        "--contacts",
+        data / "contacts/socrates_export_UK_Mossong2008.csv",
+        "-o",
+        "sub/ahr.yaml",
+    )
+    usn("generate", "sub/ahr.yaml", "-o", "out", "--set", "friendship.mean_degree=2")
+    network = usn_gpu.load("out")
+    assert f"{len(network):,} residents" in said.stdout and network.name == LONG_NAME
+    assert "`households` uses Italy's tables" in said.stderr
+    assert "# `ages` uses Italy's tables" in Path("sub/ahr.yaml").read_text("utf-8")
+    assert "Italy" in network.manifest["config"]["credit"] and not server.requests
+    assert "already exists" in usn("init", *files, "-o", "sub/ahr.yaml", status=2).stderr
+
+
+def test_nearby_files_move_with_the_configuration(tmp_path):
+    Path("city").mkdir()
+    raster(tmp_path / "city" / "1e3.tif", np.full((3, 3), 50))
+    said = usn("init", "--raster", "city/1e3.tif", "--country", "uk", "-o", "city/c.yaml").stderr
+    Path("city").rename("moved")
+    assert Draft.read("moved/c.yaml").resolve().friendship.contacts.file == "united_kingdom"
+    assert "not United Kingdom's" in said
+    assert (
+        "age-blind"
+        in usn("init", "--raster", "moved/1e3.tif", "--country", "KEN", "-o", "k.yaml").stderr
+    )
+
+
+def test_an_ambiguous_name_lists_the_candidates(florence):
+    said = usn("init", "Florence & co", "--country", "Italy", "-o", "f.yaml", status=2).stderr
+    assert (
+        "--relation 42602: Florence, Tuscany, Italy (city), 102.4 km2" in said
+        and "--relation 42472" in said
+    )
+    (request,) = florence.requests
+    assert (request.query["q"], request.query["countrycodes"]) == (["Florence & co"], ["it"])
+
+
+def test_a_relation_and_a_country_are_downloaded_once_and_politely(florence):
+    arguments = ("init", "--relation", 42602, "--country", "ITA", "-o", "f.yaml", "--overwrite")
+    assert "Warning" not in usn(*arguments).stderr
+    usn(*arguments)
+    assert [request.path for request in florence.requests] == ["/lookup", ITALY]
+    assert all(
+        r.headers["User-Agent"].startswith("usn-gpu/") and "Range" not in r.headers
+        for r in florence.requests
+    )
+    assert florence.pauses == [1, 1]
+    network = usn_gpu.generate("f.yaml", overrides={"friendship.mean_degree": 0})
+    assert len(network) == pytest.approx(360_638, rel=0.01) and network.name == "Florence"
+    assert "OpenStreetMap" in network.manifest["config"]["credit"]
+
+
+def test_a_name_with_one_area(florence):
+    point = {"osm_type": "node", "osm_id": 1, "geojson": {"type": "Point", "coordinates": [11, 43]}}
+    florence.replies["/search"] = [
+        json.dumps([point, *json.loads(florence.replies["/lookup"][0])]).encode(),
+        b"[]",
+    ]
+    assert "residents" in usn("init", "Firenze", "--country", "IT", "-o", "f.yaml").stdout
+    assert (
+        "no area named 'Atlantis'"
+        in usn("init", "Atlantis", "--country", "IT", "-o", "a.yaml", status=2).stderr
+    )
+
+
+def test_overpass_rings_are_assembled_and_its_timeouts_noticed(server, data, tmp_path):
+    timed_out = json.dumps({"elements": [], "remark": "runtime error: Query timed out"}).encode()
+    server.replies["/interpreter"] = [
+        timed_out,
+        429,
+        (data / "osm/overpass_out_geom_baarle_nassau.json").read_bytes(),
+    ]
+    path = raster(tmp_path / "p.tif", np.full((20, 30), 50), 0.01, (4.75, 51.55), "EPSG:4326")
+    usn(
+        "init",
+        "--relation",
+        2718379,
+        "--boundary-from",
+        "overpass",
+        "--raster",
+        path,
+        "-o",
+        "b.yaml",
+    )
+    assert server.requests[0].query["data"] == [
+        "[out:json][timeout:180];relation(2718379);out geom;"
+    ]
+    assert max(server.pauses) >= 30
+    found, expected = (
+        shapely.union_all(shapely.from_geojson(path.read_text()).geoms)
+        for path in (
+            Path("osm_relation_2718379.geojson"),
+            data / "osm/overpass_baarle_nassau_expected.geojson",
+        )
+    )
+    assert found.symmetric_difference(expected).area < 1e-9 * expected.area
+    assert (len(found.geoms), shapely.get_num_interior_rings(found.geoms).sum()) == (9, 21)
+
+
+@pytest.mark.parametrize("fault", ["cut", "cut, no length", "a web page", "500", "403"])
+def test_a_failed_download_leaves_nothing_and_says_what_to_do(florence, fault):
+    (whole,) = florence.replies[ITALY]
+    bad = {
+        "cut": (whole[:900], len(whole)),
+        "cut, no length": (whole[:900], None),
+        "a web page": b"<html>",
+        "500": 500,
+        "403": 403,
+    }[fault]
+    florence.replies[ITALY] = [bad]
+    arguments = ("init", "--country", "ITA", "-o", "f.yaml")
+    said = usn(*arguments, status=2).stderr
+    assert ITALY in said and "by hand" in said and "--raster" in said
+    assert len(florence.requests) == (1 if fault == "403" else 3)
+    assert not cached() and not Path("f.yaml").exists()
+    florence.replies[ITALY] = [503, whole]
+    usn(*arguments)
+    assert cached() == ["ita_ppp_2020_UNadj.tif"]
+
+
+def test_offline(server):
+    server.shutdown()
+    server.server_close()
+    said = usn("init", "Leuven", "--country", "BEL", "-o", "l.yaml", status=2).stderr
+    assert "cannot be reached" in said and "--boundary" in said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ([], "Give --raster"),
+        (["--country", "Itally"], "Did you mean 'Italy'"),
+        (["--country", "ITA", "--worldpop-url", "data/GIS"], "not a web address"),
+        (
+            ["--country", "ITA", "--year", 2025, "--resolution", "1km"],
+            "2025/ITA/v1/1km_ua/constrained/ita_pop_2025_CN_1km_R2025A_UA_v1.tif",
+        ),
+    ],
+)
+def test_refusals(arguments, said):
+    assert said in usn("init", *arguments, "-o", "c.yaml", status=2).stderr

@@ -1,0 +1,211 @@
+"""A CuPy whose device is the host. It is as strict as the real one, and counts what it is asked."""
+
+import functools
+import operator
+import weakref
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import numpy as np
+
+from support import host_kernels
+
+_ORDERS = {
+    "forward": np.arange,
+    "backward": lambda count: np.arange(count)[::-1],
+    "shuffled": np.random.default_rng(0).permutation,
+}
+# What CuPy's ufunc.at supports.
+_AT_DTYPES = ("int32", "uint32", "uint64", "float32", "float64")
+
+
+@dataclass
+class Device:
+    memory: int = 1 << 34
+    capability: tuple = (8, 0)
+    order: str = "forward"
+    used: int = 0
+    peak: int = 0
+    launches: list = field(default_factory=list)
+    uploads: list = field(default_factory=list)  # the bytes of each
+    downloads: list = field(default_factory=list)
+    calls: set = field(default_factory=set)  # (name, positional count, keywords)
+
+    def allocate(self, size):
+        if self.used + size > self.memory:
+            raise MemoryError(f"Out of memory allocating {size} bytes")
+        self.used += size
+        self.peak = max(self.peak, self.used)
+
+    def free(self, size):
+        self.used -= size
+
+    def reset_counts(self):
+        self.launches, self.uploads, self.downloads, self.peak = [], [], [], self.used
+
+
+device = Device()
+
+
+def recorded(name):
+    """Note each call's shape under the released package's name, for the contract tests."""
+
+    def decorate(function):
+        @functools.wraps(function)
+        def call(*arguments, **keywords):
+            device.calls.add((name, len(arguments), tuple(keywords)))
+            return function(*arguments, **keywords)
+
+        return call
+
+    return decorate
+
+
+def unwrap(value):
+    if isinstance(value, tuple | list):
+        return type(value)(map(unwrap, value))
+    if isinstance(value, np.ndarray):
+        raise TypeError("Unsupported type <class 'numpy.ndarray'>")
+    return value._data if isinstance(value, DeviceArray) else value
+
+
+def _operator(function):
+    return lambda *operands: DeviceArray(function(*unwrap(operands)))
+
+
+def _method(name):
+    def call(self, *arguments, **keywords):
+        return DeviceArray(getattr(self._data, name)(*unwrap(arguments), **keywords))
+
+    return recorded(f"cupy.ndarray.{name}")(call)
+
+
+class DeviceArray:
+    __array_ufunc__ = None
+
+    def __init__(self, data, view_of=None):
+        self._data, self._view_of = np.asarray(data), view_of
+        if view_of is None:
+            device.allocate(self._data.nbytes)
+            weakref.finalize(self, device.free, self._data.nbytes)
+
+    def __array__(self, *arguments, **keywords):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __iter__(self):
+        raise TypeError("Iterating would wait for the device once per element")
+
+    size = property(lambda self: self._data.size)
+    dtype = property(lambda self: self._data.dtype)
+    T = property(lambda self: DeviceArray(self._data.T, self))
+    take, astype, sum, conj = map(_method, ("take", "astype", "sum", "conj"))
+    __add__, __sub__, __mul__ = map(_operator, (operator.add, operator.sub, operator.mul))
+    __rshift__, __and__, __abs__ = map(_operator, (operator.rshift, operator.and_, abs))
+    __eq__, __lt__, __matmul__ = map(_operator, (operator.eq, operator.lt, operator.matmul))
+
+    def __len__(self):
+        return len(self._data)
+
+    def __getitem__(self, index):
+        return DeviceArray(self._data[unwrap(index)], self if isinstance(index, slice) else None)
+
+    def __setitem__(self, index, value):
+        self._data[unwrap(index)] = unwrap(value)
+
+    @recorded("cupy.ndarray.reshape")
+    def reshape(self, *shape):
+        return DeviceArray(self._data.reshape(*shape), self)
+
+    @recorded("cupy.ndarray.get")
+    def get(self):
+        device.downloads.append(self._data.nbytes)
+        return self._data.copy()
+
+    @recorded("cupy.ndarray.sort")
+    def sort(self):
+        self._data[:] = DeviceArray(np.sort(self._data))._data  # through a second buffer
+
+
+@recorded("cupy.asarray")
+def asarray(values):
+    if isinstance(values, DeviceArray):
+        return values
+    device.uploads.append(values.nbytes)
+    return DeviceArray(values.copy(order="K"))
+
+
+@recorded("cupy.empty")
+def empty(shape, dtype):
+    return DeviceArray(np.full(shape, 0x5A5A5A5A, dtype))
+
+
+@recorded("cupy.ascontiguousarray")
+def ascontiguousarray(array, dtype):
+    data = np.ascontiguousarray(unwrap(array), dtype)
+    return array if data is array._data else DeviceArray(data)
+
+
+def _like_numpy(name):
+    def call(*arguments, **keywords):
+        return DeviceArray(operator.attrgetter(name)(np)(*unwrap(arguments), **keywords))
+
+    return recorded(f"cupy.{name}")(call)
+
+
+def _ufunc(name):
+    @recorded(f"cupy.{name}.at")
+    def at(target, index, values):
+        if target.dtype.name not in _AT_DTYPES:
+            raise TypeError(f"cupy.{name}.at does not support {target.dtype}")
+        getattr(np, name).at(*unwrap((target, index, values)))
+
+    return SimpleNamespace(at=at)
+
+
+class RawModule:
+    @recorded("cupy.RawModule")
+    def __init__(self, *, code, options):
+        self._code, self._options = code, options
+
+    @recorded("cupy.RawModule.get_function")
+    def get_function(self, name):
+        def launch(grid, block, arguments):
+            (blocks,), (width,) = grid, block
+            assert blocks > 0 and 0 < width <= 1024
+            device.launches.append(name)
+            order = _ORDERS[device.order](blocks * width)
+            host_kernels.run(self._code, self._options, name, width, order, unwrap(arguments))
+
+        return launch
+
+
+def _runtime(name, answer):
+    return recorded(f"cupy.cuda.runtime.{name}")(answer)
+
+
+__version__ = "host-run"
+zeros, ones, full, arange = map(_like_numpy, ("zeros", "ones", "full", "arange"))
+cumsum, concatenate = map(_like_numpy, ("cumsum", "concatenate"))
+add, maximum = map(_ufunc, ("add", "maximum"))
+fft = SimpleNamespace(rfft2=_like_numpy("fft.rfft2"))
+_ANSWERS = {
+    "getDeviceCount": lambda: 1,
+    "getDevice": lambda: 0,
+    "runtimeGetVersion": lambda: 12090,
+    "memGetInfo": lambda: (device.memory - device.used, device.memory),
+    "getDeviceProperties": lambda index: dict(
+        zip(("name", "major", "minor"), (b"the host", *device.capability), strict=True)
+    ),
+}
+cuda = SimpleNamespace(
+    runtime=SimpleNamespace(**{name: _runtime(name, answer) for name, answer in _ANSWERS.items()})
+)
+
+
+class _Pool:
+    @recorded("cupy.cuda.MemoryPool.free_bytes")
+    def free_bytes(self):
+        return 0
+
+
+get_default_memory_pool = recorded("cupy.get_default_memory_pool")(lambda: _Pool())
