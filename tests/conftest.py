@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from support import places
 
 import usn_gpu
-from support import places
 
 
 def _need(found, what):

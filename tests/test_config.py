@@ -1,10 +1,10 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-import usn_gpu
 from support import places
 from support.places import digest, usn
+
+import usn_gpu
 from usn_gpu import bundled
 from usn_gpu.config import Draft
 from usn_gpu.config.yaml_file import parse_yaml

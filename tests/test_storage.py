@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from support.places import digest, usn
 
 import usn_gpu
-from support.places import digest, usn
 from usn_gpu import atomic, storage
 
 FILES = ["edges.parquet", "manifest.json", "people.parquet", "tiles.parquet"]

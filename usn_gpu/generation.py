@@ -92,7 +92,7 @@ def generate_one(
 
 def seed_sequence(seeds: int | Iterable[int]) -> Iterable[int]:
     """A count means the seeds 0 to count - 1, so that asking for more keeps the earlier ones."""
-    if isinstance(seeds, Integral) or not isinstance(seeds, Iterable):
+    if isinstance(seeds, Integral | str) or not isinstance(seeds, Iterable):
         return range(machine.positive_count("seeds", seeds))
     return map(choose_seed, seeds)
 

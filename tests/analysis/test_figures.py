@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from support import places
+from support.places import usn
 
 import usn_gpu
 from cpu_fallback.graph import CpuGraph
-from support import places
-from support.places import usn
 from usn_gpu.analysis.distribution import fit_tail
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-
-import usn_gpu
 from support import places
 from support.places import usn
+
+import usn_gpu
 
 HOSTILE = "<script>alert(1)</script> $\\nope{$ {{ 7 * 7 }} & \u00e9"
 NETWORK_PLOTS = [name for name in usn_gpu.plots.__all__ if not name.startswith("sweep")]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import places, reference
 
 import usn_gpu
-from support import places, reference
 
 
 @pytest.fixture(scope="module", params=["all", "friendship"])
@@ -86,9 +86,10 @@ def test_households_stand_beside_the_input_tables(sabaudia):
     analysis, people = usn_gpu.analyze(sabaudia, figures=[]), sabaudia.people
     types = analysis.table("household_types").set_index("type")
     count = people["role"].value_counts()
-    assert types["households"].drop("various").tolist() == [
-        count["single"], count["single_parent_parent"], count["couple_peer"] / 2, count["two_parents_parent"] / 2, count["unplaced"],
-    ]  # fmt: skip
+    heads = count[
+        ["single", "single_parent_parent", "couple_peer", "two_parents_parent", "unplaced"]
+    ]
+    assert types["households"].drop("various").tolist() == (heads / [1, 1, 2, 2, 1]).tolist()
     np.testing.assert_allclose(
         types["share"].drop("unplaced"), types["expected_share"].drop("unplaced"), atol=0.03
     )

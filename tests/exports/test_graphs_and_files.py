@@ -11,10 +11,10 @@ import pytest
 import scipy.io
 import shapely
 from pyproj import CRS, Transformer
-
-import usn_gpu
 from support import places
 from support.places import usn
+
+import usn_gpu
 from usn_gpu.exports import batches
 
 LAYERS = ["all", "friendship", "household"]

@@ -6,10 +6,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-
-import usn_gpu
 from support import released
 from support.places import usn
+
+import usn_gpu
 from usn_gpu.sweeps import local
 
 SOURCE = Path(usn_gpu.__file__).parent

@@ -4,9 +4,9 @@ import threading
 
 import pandas as pd
 import pytest
+from support import places
 
 import usn_gpu
-from support import places
 from usn_gpu.analysis.tables import TABLES
 
 

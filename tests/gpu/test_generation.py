@@ -5,10 +5,10 @@ import sys
 
 import numpy as np
 import pytest
-
-import usn_gpu
 from support import places
 from support.places import digest, usn
+
+import usn_gpu
 from usn_gpu import doctor
 from usn_gpu.cuda import launch
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-
 from support import host_kernels
+
 from usn_gpu.cuda.launch import KERNELS, OPTIONS
 
 FILES = sorted(KERNELS.glob("*.cu"))

@@ -10,10 +10,10 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 import pytest
 import shapely
-
-import usn_gpu
 from support.places import usn
 from support.rasters import raster
+
+import usn_gpu
 from usn_gpu.config import Draft
 from usn_gpu.places import download
 

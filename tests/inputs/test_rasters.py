@@ -10,10 +10,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pyproj import Geod, Transformer
 from shapely.affinity import affine_transform
-
-import usn_gpu
 from support.places import digest
 from support.rasters import NORTH, WEST, geojson, raster, territory
+
+import usn_gpu
 from usn_gpu import limits
 from usn_gpu.inputs.raster.file import RasterFile
 
@@ -275,6 +275,12 @@ def test_one_feature_or_all_in_every_format(tmp_path, kind):
         people(name="Forli")
     with pytest.raises(usn_gpu.InputError, match="Its attributes: name, code"):
         people(title="x")
+
+
+def test_features_without_an_area_draw_a_warning(tmp_path):
+    path = geojson(tmp_path / "b.geojson", *boxes("EPSG:4326"), shapely.Point(10, 52))
+    with pytest.warns(usn_gpu.UsnWarning, match="1 of 3 features"):
+        assert territory(raster=raster(tmp_path / "p.tif", EVEN), boundary=path).people == 10_000
 
 
 def test_boundaries_that_cannot_be_placed(tmp_path):

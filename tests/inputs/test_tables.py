@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from support.places import digest, write
 
 import usn_gpu
-from support.places import digest, write
 from usn_gpu import bundled, limits
 from usn_gpu.config import Draft
 from usn_gpu.inputs.bands import order_bands
@@ -150,6 +150,12 @@ def test_band_spellings(labels):
             "ages",
             ["age;count", "0-17;1.250", "18-64;900", "65+;20"],
             "could be decimal or separate thousands",
+        ),
+        ("ages", ["age,share", "0-17,n/a", "18+,60"], "line 2: 'n/a' is not a usable number"),
+        (
+            "territory.tiles",
+            ["# a comment", "row,col,residents", "0,0,5", "#N/A,1,6"],
+            "line 4: '#N/A'",
         ),
         ("ages", ["age,men,women", "0-17,1,2", "18+,3,4"], "Name it with `column`"),
         ("ages", ["age,count", "0-17,1", "18+,3", "Total,9"], "not to this total"),

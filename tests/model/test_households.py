@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import places
+from support.households import CHILDREN, PARENTS, assert_rules
 
 import usn_gpu
 from benchmarks.unplaced import noisy_ages
-from support import places
-from support.households import CHILDREN, PARENTS, assert_rules
 from usn_gpu import bundled
 
 NO_FRIENDS = {"friendship.mean_degree": 0}

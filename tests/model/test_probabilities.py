@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from support import places, reference
+from support.places import CONTACTS
 
 import usn_gpu
 from cpu_fallback import vectorised
 from cpu_fallback.backend import CpuBackend
-from support import places, reference
-from support.places import CONTACTS
 from usn_gpu.generation import _prepare
 from usn_gpu.model import mixing
 from usn_gpu.model.build import befriend, populate

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
-
-import usn_gpu
 from support import places
 from support.households import assert_rules
+
+import usn_gpu
 from usn_gpu import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")

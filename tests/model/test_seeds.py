@@ -4,10 +4,10 @@ import functools
 import itertools
 
 import pytest
+from support.places import digest
 
 import usn_gpu
 from cpu_fallback import backend, compiled, keys, vectorised
-from support.places import digest
 from usn_gpu.model import households, people
 from usn_gpu.model.streams import MODEL_REVISION
 

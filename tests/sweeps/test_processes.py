@@ -11,10 +11,10 @@ from contextlib import contextmanager, suppress
 import pandas as pd
 import psutil
 import pytest
-
-import usn_gpu
 from support import places
 from support.places import usn
+
+import usn_gpu
 
 # No `if __name__ == "__main__"`, as in most users' scripts. Seeds from 3 on wait for the gate.
 SCRIPT = """
@@ -153,8 +153,9 @@ def test_an_existing_cluster_needs_no_input_files(spec, expected, tmp_path):
     blind = f"""
 import sys
 def refuse(event, details):
-    if event == "open" and str(details[0]).startswith({str(tmp_path)!r}) and "scheduler" not in str(details[0]):
-        raise PermissionError(details[0])
+    path = str(details[0]) if event == "open" else ""
+    if path.startswith({str(tmp_path)!r}) and "scheduler" not in path:
+        raise PermissionError(path)
 sys.addaudithook(refuse)
 from dask.__main__ import main
 main()

@@ -6,10 +6,10 @@ import json
 import pandas as pd
 import pytest
 from scipy import stats
-
-import usn_gpu
 from support import places
 from support.places import digest, usn
+
+import usn_gpu
 from usn_gpu import bundled, machine
 from usn_gpu.sweeps import local, worker
 from usn_gpu.sweeps.plan import Plan

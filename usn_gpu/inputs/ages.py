@@ -38,7 +38,12 @@ def to_shares(values: np.ndarray, place: str) -> np.ndarray:
 
 
 def _is_data(row: Row) -> bool:
-    """Whether a row holds a number and, in another cell, a band or the word for a total."""
+    """Whether a row holds a range of ages, or a number beside an age or the word for a total."""
+    spelled = [parse_band(label(cell)) for cell in row.cells]
+    if any(
+        band and band.stop != band.start + 1 and band.start < limits.OLDEST_AGE for band in spelled
+    ):
+        return True
     numbers = [i for i, cell in enumerate(row.cells) if is_number(cell)]
     bands = [i for i, cell in enumerate(row.cells) if parse_band(label(cell)) or is_total(cell)]
     return any(i != j for i in numbers for j in bands) or len(numbers) == len(row.cells)

@@ -136,6 +136,8 @@ def _read_file(source: BoundaryFile) -> Boundary:
     if area.is_empty:
         which = " that match all of `where`" if source.where else ""
         raise InputError(f"{name} holds no polygons{which}. A boundary must be an area.")
+    if skipped := len(shapes) - len(np.unique(polygon_parts(shapes)[1])):
+        warn(f"{name}: {skipped} of {len(shapes)} features are not polygons, and are left out.")
     if source.where and len(shapes) > 1 and len(shapely.get_parts(area)) >= len(shapes):
         warn(f"{name}: `where` matches {len(shapes)} features in separate places. All are merged.")
     if not (source.crs or own_crs):

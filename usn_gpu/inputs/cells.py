@@ -19,6 +19,8 @@ from usn_gpu.errors import InputError, suggest
 Cell = str | float
 _DELIMITERS = "\t;|,"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+# A spreadsheet's #N/A, #DIV/0! or #### is a broken value, which must not hide its row.
+_COMMENT = re.compile(r"#(?![A-Z\u00a1\u00bf/0#.]+[!?]?$)")
 _MAX_ROWS = limits.TILES + 1_000
 
 
@@ -62,7 +64,7 @@ def _keep(rows: list[Row], name: str, line: int, cells: list[Cell]) -> None:
             f"{name}, line {line}: the table passes the limit of {limits.TABLE_COLUMNS:,} columns "
             f"or {limits.TILES:,} rows. Check that it is the right file, or use larger tiles."
         )
-    if cells and not str(cells[0]).startswith("#"):
+    if cells and not _COMMENT.match(str(cells[0])):
         rows.append(Row(line, cells))
 
 

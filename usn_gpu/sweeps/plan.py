@@ -115,7 +115,7 @@ class Plan:
             self.label, self.folder, content = (
                 "The sweep",
                 Path.cwd(),
-                {"name": "Sweep", **plain(source)},
+                plain(source),
             )
         else:
             path = find_yaml(source, bundled.sweeps(), "sweep")

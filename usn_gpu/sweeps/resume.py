@@ -74,7 +74,7 @@ def begin(folder: Path, plan: Plan, measure: Measure | None) -> None:
     ]
     first = plan.points[0].scenario
     manifest = {
-        "name": plan.file.name,
+        "name": plan.file.name or "Sweep",
         "keys": plan.keys,
         "figures": plan.figures,
         "seeds": plan.seeds,

@@ -1,0 +1,94 @@
+"""What the examples and the docs tell users to do."""
+
+import doctest
+import importlib.metadata
+import re
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import usn_gpu
+from usn_gpu import limits
+from usn_gpu.analysis.figures import FIGURES
+from usn_gpu.analysis.tables import TABLES
+from usn_gpu.config.faults import _all_keys
+from usn_gpu.config.schema import Config
+
+ROOT = Path(__file__).parents[1]
+
+
+def notebook():
+    return nbformat.read(ROOT / "examples" / "quickstart.ipynb", 4)
+
+
+def test_the_notebook_runs(tmp_path):
+    ran = NotebookClient(
+        notebook(), timeout=600, resources={"metadata": {"path": tmp_path}}
+    ).execute()
+    results = [
+        out
+        for cell in ran.cells
+        for out in cell.get("outputs", ())
+        if out.output_type == "execute_result"
+    ]
+    assert sum("image/png" in out.data for out in results) == 3
+    assert usn_gpu.load_sweep(tmp_path / "sabaudia_sweep").results["living_alone"].count() == 24
+
+
+def test_the_notebook_installs_the_cugraph_of_the_cudf_that_is_there(monkeypatch):
+    commands, colab = [], [SimpleNamespace(name="cudf_cu12", version="26.2.1")]
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: colab)
+    monkeypatch.setattr(subprocess, "run", lambda command, check: commands.append(command))
+    exec(notebook().cells[1].source, {})
+    assert commands[0][-3:] == ["./usn-gpu", "cudf-cu12==26.2.1", "cugraph-cu12==26.2.*"]
+
+
+def test_the_epidemic_example_runs(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "epidemic.py", "--seeds", "3"]
+    printed = subprocess.run(
+        command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+    real, blind = map(float, re.search(r"65\+ +(\S+) \S+ \S+ +(\S+)", printed).groups())
+    assert 0 < real < blind
+    assert (tmp_path / "epidemic.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("name", ["generate", "replicates", "analyze"])
+def test_docstring_examples(name):
+    function = getattr(usn_gpu, name)
+    (examples,) = doctest.DocTestFinder().find(function, globs={name: function})
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("analysis", [*FIGURES, *TABLES, *usn_gpu.plots.__all__]),
+        ("configuration", [key.rpartition(".")[2] for key in _all_keys(Config)]),
+    ],
+)
+def test_the_docs_name_everything(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [name for name in names if not re.search(rf"[`.{{ ]{name}[`:]", text)] == []
+
+
+def test_the_docs_state_the_limits():
+    text = (ROOT / "docs" / "inputs.md").read_text("utf-8")
+    for name in ("YAML_DEPTH", "YAML_VALUES", "TILES", "LATTICE_CELLS", "AGE_BANDS", "PEOPLE"):
+        assert f" {getattr(limits, name):,}" in text
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+    links = [
+        page.parent / link
+        for page in pages
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    ]
+    assert links and [link for link in links if not link.exists()] == []
