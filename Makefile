@@ -31,6 +31,6 @@ $(BIN)/pip:
 .venv/dev: pyproject.toml Makefile | $(BIN)/pip
 	$(BIN)/pip install --quiet -e '.[dev]'
 ifeq ($(shell uname),Linux)
-	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/released $(RELEASED)
+	$(BIN)/pip install --quiet --upgrade --no-deps --only-binary :all: --target .venv/released $(RELEASED)
 endif
 	touch $@ .venv/base

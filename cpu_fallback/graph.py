@@ -41,6 +41,7 @@ def networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
 
 class CpuGraph:
     edges_per_batch = 1 << 20
+    host_bytes_per_edge = 85
 
     def __init__(self, u: np.ndarray, v: np.ndarray, people: int, threads: int) -> None:
         self.xp: Any = np

@@ -21,6 +21,7 @@ class Graph(Protocol):
     u: Array
     v: Array
     edges_per_batch: int  # for array work on u and v
+    host_bytes_per_edge: int  # at the peak of components, triangles and distances
 
     def degrees(self) -> np.ndarray: ...
 

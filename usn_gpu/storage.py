@@ -144,18 +144,17 @@ def save(
 def _read_columns(
     path: Path, rows: int, types: dict[str, type], labels: tuple[str, ...] = ()
 ) -> dict[str, np.ndarray]:
-    """Fill arrays a row group at a time, so that loading takes little more than the result."""
-    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+    """Fill arrays a batch at a time, so that loading takes little more than the result."""
+    with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
         if file.metadata.num_rows != rows:
             raise ValueError(f"it has {file.metadata.num_rows:,} rows, not {rows:,}")
         columns: dict[str, np.ndarray] = {
             name: np.empty(rows, kind) for name, kind in types.items()
         }
         filled = 0
-        for group in range(file.num_row_groups):
-            table = file.read_row_group(group, columns=list(types))
+        for table in file.iter_batches(columns=list(types), use_threads=False) if rows else ():
             for name, target in columns.items():
-                values = table[name].combine_chunks()
+                values = table[name]
                 if pa.types.is_dictionary(values.type):
                     codes = np.array([labels.index(text) for text in values.dictionary.to_pylist()])
                     target[filled : filled + len(table)] = codes[values.indices.to_numpy()]

@@ -2,6 +2,8 @@
 
 import json
 import math
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -12,6 +14,7 @@ from support.places import usn
 
 import usn_gpu
 from cpu_fallback.graph import CpuGraph
+from usn_gpu import machine
 from usn_gpu.analysis.distribution import fit_tail
 
 
@@ -100,9 +103,6 @@ def test_louvain_against_networkx_and_igraph(sabaudia):
 
 
 def test_louvain_leaves_the_users_plot_style_alone():
-    import subprocess
-    import sys
-
     script = """
 import matplotlib, usn_gpu
 usn_gpu.generate("sabaudia").to_networkit()
@@ -140,3 +140,10 @@ def test_the_command_prints_what_python_returns(town, tmp_path):
         "Did you mean 'tiles'"
         in usn("analyze", tmp_path / "net", "--table", "tile", status=2).stderr
     )
+
+
+def test_an_analysis_too_large_for_memory_is_refused(sabaudia, monkeypatch):
+    monkeypatch.setattr(machine, "available_memory", lambda: 4 << 20)
+    assert usn_gpu.analyze(sabaudia, figures=["max_degree"], backend="cpu")["max_degree"] > 10
+    with pytest.raises(usn_gpu.InputError, match="edges need about"):
+        usn_gpu.analyze(sabaudia, backend="cpu")

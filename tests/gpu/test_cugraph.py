@@ -67,6 +67,12 @@ def test_frames_and_graphs_on_a_device(sabaudia):
     assert sabaudia.to_cugraph().number_of_vertices() == len(sabaudia)
 
 
+def test_a_device_too_small_for_the_graph_is_a_clear_error(host_gpu, sabaudia):
+    host_gpu.memory = 1 << 16
+    with pytest.raises(usn_gpu.BackendError, match="backend 'cpu'"):
+        usn_gpu.analyze(sabaudia, backend="gpu")
+
+
 def test_an_old_card_generates_but_does_not_analyse(host_gpu, town):
     host_gpu.capability = (6, 0)
     assert usn_gpu.generate("sabaudia").manifest["backend"] == "gpu"

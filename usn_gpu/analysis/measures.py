@@ -10,8 +10,9 @@ from cpu_fallback.chunks import spans
 from usn_gpu.analysis.distribution import Tail, fit_tail
 from usn_gpu.analysis.expected import Expected
 from usn_gpu.analysis.paths import PathLength, mean_path_length
-from usn_gpu.backend import Array, Backend, to_host
+from usn_gpu.backend import Array, Backend, Graph, to_host
 from usn_gpu.model.decay import distance_table
+from usn_gpu.model.memory import check_analysis_memory
 from usn_gpu.network import Network
 
 PATH_ERROR = 0.01
@@ -53,6 +54,12 @@ class Measures:
         self.threads, self._seed, self._path_error = threads, seed, path_error
 
     @cached_property
+    def _roomy_graph(self) -> Graph:
+        """The graph, once it is clear that the work on its structure fits in memory."""
+        check_analysis_memory(self.people, self.edges, self.graph.host_bytes_per_edge)
+        return self.graph
+
+    @cached_property
     def degree(self) -> np.ndarray:
         return self.graph.degrees()
 
@@ -66,11 +73,11 @@ class Measures:
 
     @cached_property
     def component(self) -> np.ndarray:
-        return _number_by_size(self.graph.components())
+        return _number_by_size(self._roomy_graph.components())
 
     @cached_property
     def community(self) -> np.ndarray:
-        return _number_by_size(self.graph.louvain())
+        return _number_by_size(self._roomy_graph.louvain())
 
     @property
     def with_communities(self) -> bool:
@@ -78,7 +85,7 @@ class Measures:
 
     @cached_property
     def triangles(self) -> np.ndarray:
-        return self.graph.triangles()
+        return self._roomy_graph.triangles()
 
     @cached_property
     def local_clustering(self) -> np.ndarray:

@@ -49,3 +49,16 @@ def check_host_memory(scenario: Scenario, needed: float) -> None:
             f"{machine.gibibytes(available)} is available. Lower friendship.mean_degree, choose a "
             "smaller territory or larger tiles, or use a larger machine."
         )
+
+
+def check_analysis_memory(people: int, edges: int, bytes_per_edge: int) -> None:
+    needed, available = (
+        people * _ANALYSIS_PER_PERSON + edges * bytes_per_edge,
+        machine.available_memory(),
+    )
+    if needed > available:
+        raise InputError(
+            f"Components, clustering and paths of {edges:,} edges need about "
+            f"{machine.gibibytes(needed)} of memory, and {machine.gibibytes(available)} is "
+            "available. Analyse one layer, ask for a table of degrees, or use a larger machine."
+        )

@@ -129,5 +129,5 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
         points=len(summary),
         plotted=min(len(summary), len(starts) * MOST_CURVES),
         failures=sweep.failures["error"].value_counts().head(20).items(),
-        backends=results["backend"].dropna().unique().tolist(),
+        backends=sorted(sweep._backends),
     )

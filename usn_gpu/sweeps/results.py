@@ -60,6 +60,7 @@ class Sweep:
         points = self.manifest["points"]
         columns = {key: _column([point["columns"][key] for point in points]) for key in self.keys}
         self._grid = pd.DataFrame(columns, index=range(len(points)))
+        self._backends: set[str] = set()  # each with its reason
         self._point, self.results = self._read_results()
 
     def _runs(self) -> Iterator[tuple[int, int, files.Record]]:
@@ -80,6 +81,8 @@ class Sweep:
             }
             if keep and record["error"] is None:
                 row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
+            if record["error"] is None:
+                self._backends.add(f"{record['backend']} ({record['backend_reason']})")
             point.append(index)
             rows.append(row)
         last = ["backend", *(["network"] if keep else []), "error"]
