@@ -14,7 +14,7 @@ from cpu_fallback.chunks import run_all, spans, threaded
 from cpu_fallback.plan import COIN_THRESHOLD, Blocks, Coins, SamplingPlan
 from cpu_fallback.vectorised import flip_coins
 
-CHUNK = 1 << 16
+CHUNK = 1 << 17
 _SLOTS_PER_PERSON = 3
 
 
@@ -25,7 +25,7 @@ def _guide(cumulative: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray
     guide = np.empty(((total - 1) >> shift) + 1, np.int32)
     run_all(
         lambda span: loops.fill_guide(cumulative, shift, span.start, span.stop, guide),
-        spans(people, 2 * CHUNK),
+        spans(people, CHUNK),
         threads,
     )
     return cumulative, guide, shift

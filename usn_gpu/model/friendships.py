@@ -81,15 +81,15 @@ def plan_friendships(
     territory, mean_degree = scenario.territory, scenario.config.friendship.mean_degree
     tree, decay, tile_position, flat_decay = _geometry(territory, scenario.distance)
     cumulative = np.zeros(len(people) + 1, np.int64)
+    # Borrowing this array for the squares spares the page faults of another.
+    squares = people.per_segment(np.add, np.square(people.fitness, out=cumulative[1:].view(float)))
     np.multiply(people.fitness, 1 / people.unit, out=cumulative[1:], casting="unsafe")
     np.cumsum(cumulative, out=cumulative)
     running = cumulative[people.starts] * people.unit
     mass = np.diff(running)
 
     attraction = mixing.total_attraction(
-        backend.attraction(mass, *territory.local, decay),
-        mass,
-        people.per_segment(np.add, np.square(people.fitness)),
+        backend.attraction(mass, *territory.local, decay), mass, squares
     )
     mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
     scale, edges = mixing.scales_and_edges(mean_degree, len(people), mixed, attraction)

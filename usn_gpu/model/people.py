@@ -13,7 +13,7 @@ from usn_gpu.inputs.bands import Bands
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.streams import Stream, generator, stream_keys
 
-CHUNK = 1 << 15  # even, because normal variates come in pairs
+CHUNK = 1 << 16  # even, because normal variates come in pairs
 # Ages are midpoints of this many steps a year: exact in float32, never 0, never on a band's edge.
 _STEPS_PER_YEAR = 1 << 16
 
@@ -115,7 +115,7 @@ def _draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[n
         np.maximum(np.rint(part, out=part), 1, out=part)
         part *= unit
 
-    run_all(round_off, spans(count, 2 * CHUNK), threads)
+    run_all(round_off, spans(count, 8 * CHUNK), threads)
     return fitness, unit
 
 
