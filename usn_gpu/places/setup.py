@@ -78,7 +78,7 @@ def _caveats(config: Config, country: Any) -> dict[str, str]:
     if country is None or country.alpha_3 != "ITA":
         where = f"not {country.name}'s" if country else "and may not suit this place"
         caveats = {
-            key: f"`{key}` uses Italy's tables, {where}. Give local ones, or publish this fact."
+            key: f"`{key}` uses Italy's tables, {where}. Give local ones, or say so with results."
             for key, name in _bundled_tables(config).items()
             if name in _ITALIAN
         }

@@ -14,7 +14,7 @@ from usn_gpu.network import Network
 
 Source = Network | Analysis
 GENERATED, TARGET, FIT = "#2b6cb0", "#d9730d", "#2f855a"
-_MOST_TICKS = 16
+_MOST_TICKS = 11
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

@@ -1,5 +1,6 @@
 """Get runs done: in this process, on workers that we start, or on the user's Dask cluster."""
 
+import logging
 import uuid
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -95,6 +96,7 @@ def _on_users_cluster(client: Any, runs: Sequence[Run]) -> Finished:
 
 def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     try:
         client = Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
@@ -103,7 +105,8 @@ def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from None
-    with client:
+    # Dask logs a traceback for a lost scheduler, which we report in a sentence.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield from _on_users_cluster(client, runs)
 
 
