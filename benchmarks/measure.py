@@ -63,10 +63,10 @@ def _status_bytes(name: str) -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split(f"{name}:")[1].split()[0])
 
 
-def _growth(contender: Contender, warm_up: Contender) -> int:
+def _growth(contender: Contender) -> int:
 
     warnings.simplefilter("ignore")
-    warm_up(0)
+    contender(0)
     gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
@@ -75,12 +75,12 @@ def _growth(contender: Contender, warm_up: Contender) -> int:
     return _status_bytes("VmHWM") - before
 
 
-def peak_bytes(contender: Contender, warm_up: Contender | None = None) -> float:
+def peak_bytes(contender: Contender) -> float:
     """How far one warm run raises the resident memory of a new process; NaN except on Linux."""
     if not Path("/proc/self/clear_refs").exists():
         return float("nan")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_growth, contender, warm_up or contender).result()
+        return pool.submit(_growth, contender).result()
 
 
 def verdict(

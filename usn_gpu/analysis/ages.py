@@ -8,9 +8,7 @@ from usn_gpu.analysis.measures import Measures, ratio
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
     """Ids rise with the group and u < v, so nothing falls below the diagonal."""
-    group = measures.network._columns["age_group"].astype(np.int32)
-    counts = measures.tally(groups * groups, lambda one, other: one * groups + other, group)
-    return counts.reshape(groups, groups)
+    return measures.tally_pairs(measures.network._columns["age_group"], groups)
 
 
 def age_groups(measures: Measures) -> pd.DataFrame:

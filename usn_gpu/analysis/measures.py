@@ -24,6 +24,12 @@ def ratio(top: Any, bottom: Any) -> np.ndarray:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
+def largest_sizes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ranks and sizes of the 50 largest components or communities, as the paper plots them."""
+    sizes = np.bincount(labels)[:50]
+    return np.arange(len(sizes)) + 1, sizes
+
+
 def _number_by_size(labels: np.ndarray) -> np.ndarray:
     """Labels 0, 1, ... from the largest class down, so that no library's own order shows."""
     labels = labels - labels.min()
@@ -47,7 +53,7 @@ class Measures:
         seed: int,
         path_error: float,
     ) -> None:
-        self.network, self.layer, self.people = network, layer, len(network)
+        self.network, self.people = network, len(network)
         self.graph = backend.graph(network._select(layer), self.people)
         self.edges = len(self.graph.u)
         self.expected = Expected(network, layer, threads)
@@ -109,6 +115,13 @@ class Measures:
         for values in self.at_ends(*by_person):
             counts += self.graph.tally(index(*values), size)
         return counts
+
+    def tally_pairs(self, label: np.ndarray, size: int) -> np.ndarray:
+        """Edges by the labels at u (row) and at v (column), for labels in range(size)."""
+        counts = self.tally(
+            size * size, lambda one, other: one * size + other, label.astype(np.int32)
+        )
+        return counts.reshape(size, size)
 
     def offset(self, one: Array, other: Array) -> Array:
         """From two of `position`, their offset as a flat index into the lattice's shape."""

@@ -39,11 +39,8 @@ settings = click.option(
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
 
 
-def output(metavar: str, description: str, **settings: Any) -> Callable:
-    required = "default" not in settings
-    return click.option(
-        "-o", "--output", required=required, metavar=metavar, help=description, **settings
-    )
+def output(metavar: str, description: str) -> Callable:
+    return click.option("-o", "--output", required=True, metavar=metavar, help=description)
 
 
 def split_assignment(option: str, text: str) -> tuple[str, str]:

@@ -30,6 +30,16 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def read_source(
+    source: ConfigSource, shipped: Mapping[str, Path], what: str, mapping_label: str
+) -> tuple[str, dict[str, Any], Path]:
+    """The label, settings and folder of a mapping, a YAML file or a bundled name."""
+    if isinstance(source, Mapping):
+        return mapping_label, plain(source), Path.cwd()
+    path = find_yaml(source, shipped, what)
+    return str(source), {"name": path.stem, **read_mapping(path)}, path.resolve().parent
+
+
 def briefly(value: Any) -> Any:
     """A resolved setting as a user would write it."""
     if not isinstance(value, dict):
@@ -74,10 +84,7 @@ class Draft:
 
     @classmethod
     def read(cls, source: ConfigSource) -> "Draft":
-        if isinstance(source, Mapping):
-            return cls("The configuration", plain(source), Path.cwd())
-        path = find_yaml(source, bundled.places(), "place")
-        return cls(str(source), {"name": path.stem, **read_mapping(path)}, path.resolve().parent)
+        return cls(*read_source(source, bundled.places(), "place", "The configuration"))
 
     def resolve(
         self, overrides: Mapping[str, Any] | None = None, overrides_folder: Path | None = None

@@ -9,7 +9,7 @@ from usn_gpu.config.schema import AgesFile
 from usn_gpu.errors import suggest, warn
 from usn_gpu.inputs.bands import Bands, configured_bands, is_plain_number, order_bands, parse_band
 from usn_gpu.inputs.cells import Row
-from usn_gpu.inputs.table import Table, is_number, is_total, label, read_table, word
+from usn_gpu.inputs.table import Table, has_number, is_number, is_total, label, read_table, word
 
 _DEFAULT_OLDEST = 90
 _VALUE_NAMES = {
@@ -45,7 +45,7 @@ def _is_data(row: Row) -> bool:
     ):
         return True
     numbers = [i for i, cell in enumerate(row.cells) if is_number(cell)]
-    bands = [i for i, cell in enumerate(row.cells) if parse_band(label(cell)) or is_total(cell)]
+    bands = [i for i, cell in enumerate(row.cells) if spelled[i] or is_total(cell)]
     return any(i != j for i in numbers for j in bands) or len(numbers) == len(row.cells)
 
 
@@ -106,9 +106,7 @@ def read_ages(source: AgesFile) -> AgeTable:
     table = read_table(source)
     first = next((index for index, row in enumerate(table.rows) if _is_data(row)), None)
     if first is None and source.bands:
-        first = next(
-            index for index, row in enumerate(table.rows) if any(map(is_number, row.cells))
-        )
+        first = next(index for index, row in enumerate(table.rows) if has_number(row))
     if first is None:
         raise table.fault("no row holds an age band and a number, such as `0-17,15.1`.")
     for row in table.rows[:first]:

@@ -7,7 +7,7 @@ import numpy as np
 from usn_gpu.config.schema import ContactsFile
 from usn_gpu.inputs.bands import Bands, configured_bands, is_plain_number, order_bands, parse_band
 from usn_gpu.inputs.cells import Cell
-from usn_gpu.inputs.table import Table, is_number, label, read_table
+from usn_gpu.inputs.table import Table, has_number, is_number, label, read_table
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _read_labelled(table: Table) -> ContactMatrix:
 
 def read_contacts(source: ContactsFile) -> ContactMatrix:
     table = read_table(source)
-    while len(table.rows) > 1 and not any(map(is_number, table.rows[1].cells)):
+    while len(table.rows) > 1 and not has_number(table.rows[1]):
         table.rows.pop(0)  # a title as wide as the table
     header = table.rows[0].cells
     single_years = not is_number(header[0]) and all(is_plain_number(label(c)) for c in header[1:])

@@ -141,7 +141,7 @@ class Table:
         )
 
 
-def _has_number(row: Row) -> bool:
+def has_number(row: Row) -> bool:
     return any(map(is_number, row.cells))
 
 
@@ -149,17 +149,17 @@ def _is_remark(row: Row) -> bool:
     """Whether a row below the body is prose, and not data that lost its numbers."""
     first = next(label(cell) for cell in row.cells if cell != "")
     prose = len(re.findall(r"[^\W\d_]{2,}", first)) > 1 or ":" in first
-    return prose and not first[0].isdigit() and sum(map(is_number, row.cells)) == 0
+    return prose and not first[0].isdigit() and not has_number(row)
 
 
 def read_table(source: TableFile) -> Table:
     name, rows, delimiter = read_sheet(source)
     while rows and _is_remark(rows[-1]):
         rows.pop()
-    if not any(map(_has_number, rows)):
+    if not any(map(has_number, rows)):
         raise InputError(f"{name} holds no table of numbers. Check that it is the right file.")
     # A title fills fewer cells than the rows below it; a header may lack only its corner.
-    sample = [row for row in rows[:200] if _has_number(row)]
+    sample = [row for row in rows[:200] if has_number(row)]
     filled = Counter(len(row.cells) - row.cells.count("") for row in reversed(sample))
     needed = max(filled.most_common(1)[0][0] - 1, min(2, max(filled)))
     while len(rows[0].cells) - rows[0].cells.count("") < needed:

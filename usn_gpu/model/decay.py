@@ -13,13 +13,10 @@ def round_to_24_bits(values: np.ndarray) -> np.ndarray:
     return np.ldexp(np.rint(mantissa * 2.0**24), exponent - 24)
 
 
-def tile_distances(rows: np.ndarray, cols: np.ndarray, tile_size: float) -> np.ndarray:
-    """The model's distance in metres at an offset: between centres, and half a tile at least."""
-    return np.maximum(np.sqrt(rows * rows + cols * cols), 0.5) * tile_size
-
-
 def distance_table(shape: tuple[int, int], tile_size: float) -> np.ndarray:
-    return tile_distances(np.arange(shape[0])[:, None], np.arange(shape[1]), tile_size)
+    """The model's distance in metres at each offset: between centres, and half a tile at least."""
+    rows, cols = np.arange(shape[0])[:, None], np.arange(shape[1])
+    return np.maximum(np.sqrt(rows * rows + cols * cols), 0.5) * tile_size
 
 
 def decay_table(spec: Decay, shape: tuple[int, int], tile_size: float) -> np.ndarray:

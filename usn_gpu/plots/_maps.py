@@ -66,10 +66,7 @@ def adjacency(source: Source) -> Figure:
     """The adjacency matrix, with people ordered by age group and then by tile."""
     measures = analysed(source)._measures
     size, group = min(_ADJACENCY_PIXELS, measures.people), measures.network._columns["age_group"]
-    pixel = (np.arange(measures.people) * size // measures.people).astype(np.int32)
-    upper = measures.tally(size * size, lambda one, other: one * size + other, pixel).reshape(
-        size, size
-    )
+    upper = measures.tally_pairs(np.arange(measures.people) * size // measures.people, size)
     edges = upper + np.triu(upper, 1).T
     figure, (axes,) = canvas(height=4.6)
     scale = LogNorm(1, max(edges.max(), 2))

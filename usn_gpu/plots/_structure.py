@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from usn_gpu.analysis.figures import compute
+from usn_gpu.analysis.measures import largest_sizes
 from usn_gpu.plots._canvas import (
     FIT,
     GENERATED,
@@ -16,8 +16,6 @@ from usn_gpu.plots._canvas import (
     points_beside_target,
     positive,
 )
-
-_LARGEST = 50
 
 
 def degree_distribution(source: Source) -> Figure:
@@ -36,9 +34,8 @@ def degree_distribution(source: Source) -> Figure:
     return figure
 
 
-def _draw_sizes(axes: Axes, labels: np.ndarray, what: str) -> None:
-    sizes = np.bincount(labels)[:_LARGEST]
-    axes.bar(np.arange(len(sizes)) + 1, sizes, color=GENERATED)
+def _draw_sizes(axes: Axes, ranks: np.ndarray, sizes: np.ndarray, what: str) -> None:
+    axes.bar(ranks, sizes, color=GENERATED)
     axes.set(title=f"Largest {what}", xlabel="Rank", ylabel="People", yscale="log")
     axes.set_ylim(0.5, 2 * sizes[0])
 
@@ -46,21 +43,22 @@ def _draw_sizes(axes: Axes, labels: np.ndarray, what: str) -> None:
 def components(source: Source) -> Figure:
     """The sizes of the 50 largest components."""
     figure, (axes,) = canvas()
-    _draw_sizes(axes, analysed(source)._measures.component, "components")
+    _draw_sizes(axes, *largest_sizes(analysed(source)._measures.component), "components")
     return figure
 
 
 def communities(source: Source) -> Figure:
     """The sizes of the 50 largest Louvain communities, and how far their edges reach."""
     analysis, (figure, (left, right)) = analysed(source), canvas(2)
-    _draw_sizes(left, analysis._measures.community, "communities")
-    table = analysis.table("communities").head(_LARGEST)
+    ranks, sizes = largest_sizes(analysis._measures.community)
+    _draw_sizes(left, ranks, sizes, "communities")
+    table = analysis.table("communities").head(len(ranks))
     for column, label, colour in (
         ("max_edge_length", "Longest edge", TARGET),
         ("radius", "Radius", FIT),
         ("mean_edge_length", "Mean edge", GENERATED),
     ):
-        right.plot(table["community"] + 1, table[column] / 1000, ".-", color=colour, label=label)
+        right.plot(ranks, table[column] / 1000, ".-", color=colour, label=label)
     right.set(title="Their geographic extent", xlabel="Rank", ylabel="km")
     right.set_ylim(0, 1.15 * right.get_ylim()[1])
     right.legend(frameon=False, ncols=3, loc="upper center", fontsize="small")
@@ -85,7 +83,7 @@ def path_lengths(source: Source) -> Figure:
     """Each path source's mean distance to the people it reaches."""
     measures, (figure, (axes,)) = analysed(source)._measures, canvas()
     axes.set(title="Path length", xlabel="Mean steps from a source", ylabel="Sources")
-    if (mean := compute(measures, ["path_length"])["path_length"]) is None:
+    if (mean := measures.path_length.mean) is None:
         note(axes, "No edges")
         return figure
     axes.hist(measures.path_length.source_means, 20, color=GENERATED)

@@ -104,7 +104,7 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
             for start in starts
         ],
     }
-    names = [name.removesuffix("_high") for name in summary if name.endswith("_high")]
+    names = sweep._summarised
     rows = [
         [
             *(grid_value(row[key]) for key in sweep.keys),

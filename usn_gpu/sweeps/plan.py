@@ -4,20 +4,18 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 from typing import Any, Literal
 
 from pydantic import ValidationError, field_validator
 
 from usn_gpu import bundled, limits
 from usn_gpu.analysis import choose_figures
-from usn_gpu.config import ConfigSource, Draft, briefly, plain
+from usn_gpu.config import ConfigSource, Draft, briefly, read_source
 from usn_gpu.config.faults import describe_faults
-from usn_gpu.config.files import find_yaml, is_file
+from usn_gpu.config.files import is_file
 from usn_gpu.config.schema import Config, Section
-from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
 from usn_gpu.inputs.scenario import Scenario, load_scenario
@@ -68,7 +66,7 @@ class Point:
     layer: str
     scenario: Scenario
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """All that decides a run's result but its seed, by dotted key, with hashes for files.
 
@@ -86,7 +84,7 @@ class Point:
             flat[key] = digest
         return {**flat, "layer": self.layer}
 
-    @property
+    @cached_property
     def id(self) -> str:
         return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -111,16 +109,9 @@ def _setting(config: Config, key: str) -> Any:
 
 class Plan:
     def __init__(self, source: ConfigSource) -> None:
-        if isinstance(source, Mapping):
-            self.label, self.folder, content = (
-                "The sweep",
-                Path.cwd(),
-                plain(source),
-            )
-        else:
-            path = find_yaml(source, bundled.sweeps(), "sweep")
-            self.label, self.folder = str(source), path.resolve().parent
-            content = {"name": path.stem, **read_mapping(path)}
+        self.label, content, self.folder = read_source(
+            source, bundled.sweeps(), "sweep", "The sweep"
+        )
         try:
             self.file = SweepFile.model_validate({"grid": None, **content})
         except ValidationError as error:

@@ -79,10 +79,10 @@ class Sweep:
                 "backend": record.get("backend"),
                 "error": record["error"],
             }
-            if keep and record["error"] is None:
-                row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
             if record["error"] is None:
                 self._backends.add(f"{record['backend']} ({record['backend_reason']})")
+                if keep:
+                    row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
             point.append(index)
             rows.append(row)
         last = ["backend", *(["network"] if keep else []), "error"]
@@ -107,6 +107,16 @@ class Sweep:
         finished = self.results["error"].isna().to_numpy()
         values = self.results[finished].drop(columns=[*self.keys, "seed"])
         return summarise(self._grid, values, self._point[finished])
+
+    @property
+    def _summarised(self) -> list[str]:
+        """The columns of `results` that `summary` has a mean of."""
+        own = self.summary.columns.drop(self.keys)
+        return [name.removesuffix("_mean") for name in own if name.endswith("_mean")]
+
+    @property
+    def _varied_keys(self) -> list[str]:
+        return [key for key in self.keys if self._grid[key].nunique(dropna=False) > 1]
 
     @property
     def failures(self) -> pd.DataFrame:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from usn_gpu._version import __version__
-from usn_gpu.analysis.figures import compute
-from usn_gpu.analysis.measures import PATH_ERROR, Measures, ratio
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, compute
+from usn_gpu.analysis.measures import PATH_ERROR, Measures, largest_sizes, ratio
 from usn_gpu.backend import select_backend
 from usn_gpu.errors import InputError, UsnError
 from usn_gpu.inputs.scenario import Scenario
@@ -23,7 +23,6 @@ from usn_gpu.network import Network
 Measure = Callable[[Network], Mapping[str, Any]]
 Outcome = tuple[dict[str, Any], Network | None]
 OWN_COLUMNS = ("seed", "backend", "network", "error")
-_LARGEST = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +51,10 @@ def _distributions(measures: Measures, figures: list[str]) -> dict[str, dict[str
         found["degree_by_age"] = (np.array(starts), by_age)
     if "mean_edge_length" in figures:
         found["edge_lengths"] = measures.by_length(measures.edges_by_offset)
-    for name, labels, wanted in (
-        ("component_sizes", lambda: measures.component, {"components", "giant_percent"}),
-        ("community_sizes", lambda: measures.community, {"communities", "modularity"}),
-    ):
-        if wanted.intersection(figures):
-            sizes = np.bincount(labels())[:_LARGEST]
-            found[name] = (np.arange(len(sizes)) + 1, sizes)
+    if {"components", "giant_percent"}.intersection(figures):
+        found["component_sizes"] = largest_sizes(measures.component)
+    if set(COMMUNITY_FIGURES).intersection(figures):
+        found["community_sizes"] = largest_sizes(measures.community)
     return {
         name: {"x": x[~np.isnan(y)].tolist(), "y": y[~np.isnan(y)].tolist()}
         for name, (x, y) in found.items()
