@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import pandas as pd
 import psutil
@@ -43,8 +44,11 @@ def wait_for(condition):
 
 @contextmanager
 def running(*arguments, **options):
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [sys.executable, *map(str, arguments)]
     process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], start_new_session=True, **options
+        command, start_new_session=True, preexec_fn=heed_interrupts, **options
     )
     try:
         yield process
