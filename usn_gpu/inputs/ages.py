@@ -114,7 +114,7 @@ def read_ages(source: AgesFile) -> AgeTable:
         if len(texts) < table.width and texts and any(map(str.isdigit, texts[0])):
             order_bands(texts[:1], [f"{table.name}, line {row.line}"])  # data, not a header
     header = [word(cell) for cell in table.rows[first - 1].cells] if first else []
-    body = table.rows[first:]
+    body = table.rows_below(first - 1) if first else table.rows
     age_column = _age_column(table, header, body) if table.width > 1 else None
     value_column = _value_column(table, header, body, age_column, source.column)
     values = table.numbers(body, [value_column])[:, 0]

@@ -21,6 +21,10 @@ _GRAMMAR = {
     )
     for point, group in (".,", ",.")
 }
+_TOO_MANY_CELLS = (
+    "has more cells than the header. "
+    "Quote any number that contains the separator, or remove the extra cell."
+)
 _TOTALS = frozenset(
     ["total", "totale", "totaal", "insgesamt", "ensemble", "sum", "all", "all_ages"]
 )
@@ -68,6 +72,15 @@ class Table:
     def fault(self, problem: str, row: Row | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {row.line}' if row else ''}: {problem}")
 
+    def rows_below(self, header: int) -> list[Row]:
+        """The rows under a header that names every column, as only a matrix's need not."""
+        body = self.rows[header + 1 :]
+        if self.rows[header].cells[-1] == "":
+            for row in body:
+                if is_number(row.cells[-1]):
+                    raise self.fault(_TOO_MANY_CELLS, row)
+        return body
+
     def named_columns(self, names: Mapping[str, tuple[str, ...]]) -> tuple[list[Row], list[int]]:
         """The rows below the header that has every name in some spelling, and those columns."""
         for index, row in enumerate(self.rows[:20]):
@@ -80,7 +93,7 @@ class Table:
                     raise self.fault(f"two columns could be '{name}'. Remove one.", row)
             if index + 1 == len(self.rows):
                 raise self.fault("there is nothing below the header. Add the rows.", row)
-            return self.rows[index + 1 :], [columns[0] for columns in found]
+            return self.rows_below(index), [columns[0] for columns in found]
         raise self.fault(f"no header names the columns {', '.join(names)}. Add one.", self.rows[0])
 
     def numbers(
@@ -166,14 +179,12 @@ def read_table(source: TableFile) -> Table:
         if len(rows[0].cells) > 1 and all(is_number(cell) for cell in rows[0].cells[1:]):
             break  # data with cells missing, which must be reported and not skipped
         rows.pop(0)
-    lengths = Counter(len(row.cells) for row in rows[:200])
-    width = max(len(row.cells) for row in rows)
+    usual = Counter(len(row.cells) for row in rows[:200]).most_common(1)[0][0]
+    headings = [rows[0], *(row for row in rows[1:2] if not has_number(row))]
+    width = max(usual, *(len(row.cells) for row in headings))
     for row in rows:
-        if len(row.cells) > max(lengths.most_common(1)[0][0], *(len(r.cells) for r in rows[:2])):
-            raise InputError(
-                f"{name}, line {row.line}: has more cells than the header. "
-                "Quote any number that contains the separator, or remove the extra cell."
-            )
+        if len(row.cells) > width:
+            raise InputError(f"{name}, line {row.line}: {_TOO_MANY_CELLS}")
         row.cells.extend([""] * (width - len(row.cells)))
     used = [column for column in range(width) if any(row.cells[column] != "" for row in rows)]
     if len(used) < width:
