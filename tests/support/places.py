@@ -49,7 +49,8 @@ def town(folder, **friendship):
 
 def digest(network):
     """Of the graph and of everything about its people."""
-    arrays = [*network._edge_arrays("all"), *network._columns.values()]
+    columns = [*network.edges.items(), *network.people.drop(columns="id").items()]
+    arrays = [np.asarray(getattr(column.array, "codes", column)) for _, column in columns]
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 

@@ -1,0 +1,84 @@
+"""Configurations whose graphs, figures and sweep points a release has fixed for good."""
+
+import hashlib
+import json
+
+import numpy as np
+import shapely
+
+import usn_gpu
+from support import places, rasters
+
+DEGREE, DISTANCE, FITNESS = (f"friendship.{key}" for key in ("mean_degree", "distance", "fitness"))
+ALONE, BLIND = {"households": None}, {"friendship.contacts": None}
+BUNDLED = {
+    "florence": ("florence", {DEGREE: 10}),
+    "viterbo in 15 groups": (
+        "viterbo",
+        {"friendship.contacts": "italy_5year", "ages": "italy", DEGREE: 2},
+    ),
+    "likely pairs": ("sabaudia", {DEGREE: 30}),
+    "no friends": ("viterbo", {DEGREE: 0}),
+    "uniform density": ("sabaudia", {"territory.density": "uniform", f"{DISTANCE}.beta": 0.5}),
+    "no decay": ("sabaudia", ALONE | BLIND | {f"{DISTANCE}.beta": 0, FITNESS: "constant"}),
+    "exponential": ("viterbo", {DISTANCE: {"kind": "exponential", "scale": 2500}}),
+    "decay table": (
+        "sabaudia",
+        ALONE | {DISTANCE: {"kind": "table", "distances": [0, 900, 6000], "values": [9, 4, 0]}},
+    ),
+    "constant": ("viterbo", ALONE | {FITNESS: "constant"}),
+    "pareto": ("viterbo", {FITNESS: {"kind": "pareto", "alpha": 2.5}}),
+    "uniform fitness": ("sabaudia", BLIND | {FITNESS: {"kind": "uniform", "low": 0}}),
+}
+# Files under USN_TEST_DATA stand as {data}/...
+REAL = {
+    "ahr at 100 m": {"raster": "{data}/world/wpop_ahrvalley.tif", "tile_size": 100},
+    "ahr in a boundary": {
+        "raster": "{data}/world/wpop_ahrvalley.tif",
+        "boundary": "{data}/world/ahr_affected_municipalities.gpkg",
+    },
+    "census by centres": {
+        "raster": "{data}/italy/viterbo_census2021_1km.tif",
+        "boundary": "{data}/italy/viterbo.geojson",
+        "clip": "tile_centres",
+    },
+    "density in a box": {
+        "raster": "{data}/world/rwa_pd_2020_1km.tif",
+        "unit": "per_km2",
+        "bbox": [29.7, -2.65, 29.8, -2.55],
+    },
+}
+MADE = ("scattered tiles", "raster in metres", "raster in degrees")
+
+
+def _made(name, folder):
+    if name == "scattered tiles":
+        tiles = places.scattered(3000, 90, 12)
+        return places.place(folder, tiles, households=places.ITALIAN_HOUSEHOLDS, mean_degree=1), {}
+    values = (np.arange(400).reshape(20, 20) * 37 % 101).astype(np.float32)
+    if name == "raster in metres":
+        territory = {"raster": rasters.raster(folder / "r.tif", values, 250), "tile_size": 700}
+    else:
+        territory = {
+            "raster": rasters.raster(folder / "r.tif", values, 0.005, (10, 45.1), "EPSG:4326"),
+            "boundary": rasters.geojson(
+                folder / "b.geojson", shapely.Polygon([(10, 45), (10.09, 45.02), (10.03, 45.1)])
+            ),
+        }
+    return "sabaudia", {"territory": territory}
+
+
+def configuration(name, folder, data=None):
+    """The configuration and the overrides of a case."""
+    if name in REAL:
+        territory = json.loads(json.dumps(REAL[name]).replace("{data}", data.as_posix()))
+        return "florence", {"territory": territory, DEGREE: 3}
+    return BUNDLED[name] if name in BUNDLED else _made(name, folder)
+
+
+def exact_figures(network, layer):
+    """All but the sampled ones, and a hash of Louvain's partition."""
+    found = usn_gpu.analyze(network, layer, communities=True, backend="cpu")
+    labels = found.table("people")["community"].to_numpy(np.int64)
+    exact = {name: value for name, value in found.items() if not name.startswith("path_")}
+    return exact | {"partition": hashlib.sha256(labels.tobytes()).hexdigest()[:16]}

@@ -1,0 +1,67 @@
+"""What release 0.1.0 computed and stored, recorded from that release. Never record it again."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+from support import promises
+from support.places import digest
+
+import usn_gpu
+from usn_gpu.sweeps.plan import Plan
+
+pytestmark = pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")
+STORED = Path(__file__).with_name("stored")
+RECORDED = json.loads((STORED / "promises_0.1.0.json").read_text())
+
+
+@pytest.mark.parametrize("case", RECORDED["graphs"])
+def test_a_configuration_keeps_its_graph_figures_and_sweep_point(case, tmp_path, request):
+    data = request.getfixturevalue("data") if case in promises.REAL else None
+    config, overrides = promises.configuration(case, tmp_path, data)
+    network = usn_gpu.generate(config, seed=7, overrides=overrides, backend="cpu")
+    assert digest(network) == RECORDED["graphs"][case]
+    for layer, figures in RECORDED["figures"].get(case, {}).items():
+        found = promises.exact_figures(network, layer)
+        assert found["partition"] == figures["partition"]
+        figures = {name: value for name, value in figures.items() if name != "partition"}
+        assert {name: found[name] for name in figures} == pytest.approx(figures, rel=1e-12)
+    if case in RECORDED["points"]:  # the bytes of a raster made here depend on GDAL
+        grid = {key: [value] for key, value in overrides.items()}
+        (point,) = Plan({"base": config, "seeds": 1, "grid": grid}).points
+        assert point.id == RECORDED["points"][case]
+
+
+@pytest.mark.parametrize("name", ["paper_full", "paper_giant", "paper_distance"])
+def test_bundled_sweeps_keep_their_points(name):
+    assert [point.id for point in Plan(name).points] == RECORDED["points"][name]
+
+
+def test_a_pickled_network_loads(tmp_path):
+    network = pickle.loads((STORED / "network_0.1.0.pickle").read_bytes())
+    network.save(tmp_path / "net")
+    assert digest(network) == digest(usn_gpu.load(tmp_path / "net")) == "525891890dc23783"
+    assert usn_gpu.analyze(network) == usn_gpu.analyze(STORED / "network_1")
+
+
+def tiles_measure(factor):
+    def measure(network, offset=1):
+        return {"tiles": factor * len(network.tiles) + offset}
+
+    return measure
+
+
+def test_a_stored_sweep_goes_on_without_running_anything_again(tmp_path):
+    folder = shutil.copytree(STORED / "sweep_1_measured", tmp_path / "sweep")
+    before = {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/*.json")}
+    spec = {
+        "base": "sabaudia",
+        "seeds": 3,
+        "figures": ["edges", "path_length"],
+        "grid": {"friendship.mean_degree": [1, 2]},
+    }
+    results = usn_gpu.sweep(spec, folder, workers=1, measure=tiles_measure(2)).results
+    assert results["tiles"].tolist() == [241] * 6
+    assert len(before) == 4 and before == {path: path.stat().st_mtime_ns for path in before}
