@@ -5,8 +5,8 @@ import click
 
 import usn_gpu
 from benchmarks import generation, sweeps, unplaced
-from usn_gpu import machine
 from usn_gpu.doctor import installed_versions
+from usn_gpu.support import machine
 
 SECTIONS = {
     section.__name__: section

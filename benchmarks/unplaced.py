@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import usn_gpu
-from usn_gpu import bundled
+from usn_gpu.support import bundled
 
 
 def noisy_ages(place: str, omega: float, seed: int, folder: Path) -> Path:

@@ -5,9 +5,9 @@ from support import places
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu import bundled
 from usn_gpu.config import Draft
 from usn_gpu.config.yaml_file import parse_yaml
+from usn_gpu.support import bundled
 
 SABAUDIA = (bundled.FOLDER / "sabaudia.yaml").read_text()
 

@@ -13,11 +13,11 @@ import pytest
 from nbclient import NotebookClient
 
 import usn_gpu
-from usn_gpu import limits
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.analysis.tables import TABLES
 from usn_gpu.config.faults import _all_keys
 from usn_gpu.config.schema import Config
+from usn_gpu.support import limits
 
 ROOT = Path(__file__).parents[1]
 

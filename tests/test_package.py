@@ -34,7 +34,7 @@ def test_the_wheel_holds_the_places_kernels_and_templates(tmp_path):
         "usn_gpu/configs/sweeps/paper_full.yaml",
     } <= names
     code = """
-import usn_gpu, usn_gpu.bundled as bundled
+import usn_gpu, usn_gpu.support.bundled as bundled
 print(bundled.FOLDER)
 for place in bundled.places():
     print(len(usn_gpu.generate(place, overrides={"households": None, "friendship.mean_degree": 0})))

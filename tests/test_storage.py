@@ -11,7 +11,8 @@ import pytest
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu import atomic, storage
+from usn_gpu import storage
+from usn_gpu.support import atomic
 
 FILES = ["edges.parquet", "manifest.json", "people.parquet", "tiles.parquet"]
 STORED = Path(__file__).with_name("stored")
@@ -105,7 +106,8 @@ def test_a_kill_leaves_the_old_result_or_the_new(saved, town, sabaudia, tmp_path
     sabaudia.save(tmp_path / "source")
     script = f"""
 import os, sys
-from usn_gpu import atomic, storage
+from usn_gpu import storage
+from usn_gpu.support import atomic
 if not {swap}: atomic._exchange = lambda *paths: False
 step = {moment}
 {moment} = lambda *a, **k: (step(*a, **k), os.kill(os.getpid(), 9))

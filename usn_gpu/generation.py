@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
-from usn_gpu import machine
 from usn_gpu.backend import Backend, select_backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
@@ -14,7 +13,8 @@ from usn_gpu.model.build import befriend, populate
 from usn_gpu.model.memory import check_memory
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
-from usn_gpu.progress import Progress, progress_bar, silent
+from usn_gpu.support import machine
+from usn_gpu.support.progress import Progress, progress_bar, silent
 
 
 def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scenario:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from usn_gpu import bundled
 from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import check_choice
+from usn_gpu.support import bundled
 from usn_gpu.sweeps.results import Sweep
 
 PLACES = ("florence", "sabaudia")

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cpu_fallback.chunks import spans
-from usn_gpu import atomic
 from usn_gpu.backend import to_host
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.network import FORMAT, FORMAT_VERSION, LAYERS, Network
-from usn_gpu.progress import Progress, silent
+from usn_gpu.support import atomic
+from usn_gpu.support.progress import Progress, silent
 
 MANIFEST = "manifest.json"
 _TABLES = ("people.parquet", "edges.parquet", "tiles.parquet")

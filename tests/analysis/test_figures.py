@@ -14,8 +14,8 @@ from support.places import usn
 
 import usn_gpu
 from cpu_fallback.graph import CpuGraph
-from usn_gpu import machine
 from usn_gpu.analysis.distribution import fit_tail
+from usn_gpu.support import machine
 
 
 def as_networkx(network, layer="all"):

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from support.places import digest, write
 
 import usn_gpu
-from usn_gpu import bundled, limits
 from usn_gpu.config import Draft
 from usn_gpu.inputs.bands import order_bands
 from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.support import bundled, limits
 
 CLEAN = {
     "territory.tiles": "tiles_sabaudia.csv",

@@ -6,7 +6,7 @@ from support.households import CHILDREN, PARENTS, assert_rules
 
 import usn_gpu
 from benchmarks.unplaced import noisy_ages
-from usn_gpu import bundled
+from usn_gpu.support import bundled
 
 NO_FRIENDS = {"friendship.mean_degree": 0}
 

@@ -12,7 +12,7 @@ from support import places
 from support.households import assert_rules
 
 import usn_gpu
-from usn_gpu import machine
+from usn_gpu.support import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")
 

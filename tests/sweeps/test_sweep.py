@@ -10,7 +10,7 @@ from support import places
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu import bundled, machine
+from usn_gpu.support import bundled, machine
 from usn_gpu.sweeps import local, worker
 from usn_gpu.sweeps.plan import Plan
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from usn_gpu import machine
 from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
 from usn_gpu.analysis.measures import PATH_ERROR, Measures
 from usn_gpu.backend import select_backend
 from usn_gpu.errors import InputError, check_choice
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
-from usn_gpu.progress import progress_bar
+from usn_gpu.support import machine
+from usn_gpu.support.progress import progress_bar
 
 if TYPE_CHECKING:
     import pandas as pd

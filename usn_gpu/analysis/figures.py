@@ -9,7 +9,7 @@ import numpy as np
 from usn_gpu.analysis import distribution
 from usn_gpu.analysis.measures import Measures
 from usn_gpu.model.decay import distance_table
-from usn_gpu.progress import Progress, silent
+from usn_gpu.support.progress import Progress, silent
 
 Value = int | float | None
 

@@ -15,8 +15,9 @@ def doctor() -> None:
     import platform
     import warnings
 
-    from usn_gpu import doctor, machine
+    from usn_gpu import doctor
     from usn_gpu.backend import select_backend
+    from usn_gpu.support import machine
 
     click.echo(f"usn-gpu {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from usn_gpu.cli import options
-from usn_gpu.spelling import readable
+from usn_gpu.support.spelling import readable
 
 
 @click.command()
@@ -30,7 +30,7 @@ def generate(
     CONFIG is a YAML file, or one of florence, viterbo, sabaudia and rome.
     """
     from usn_gpu import generation, storage
-    from usn_gpu.progress import progress_bar
+    from usn_gpu.support.progress import progress_bar
 
     overrides = options.parse_settings(settings)
     storage.check_target(output, overwrite)
@@ -125,7 +125,7 @@ def export(folder: str, output: str, **settings: Any) -> None:
     """Write a saved network for other software."""
     from usn_gpu import storage
     from usn_gpu.exports import files
-    from usn_gpu.progress import progress_bar
+    from usn_gpu.support.progress import progress_bar
 
     with progress_bar() as progress:
         files.export(storage.load(folder), output, progress=progress, **settings)

@@ -96,9 +96,9 @@ def init(
 
     from platformdirs import user_cache_path
 
-    from usn_gpu import atomic
     from usn_gpu.places.setup import Sources, write_configuration
-    from usn_gpu.progress import progress_bar
+    from usn_gpu.support import atomic
+    from usn_gpu.support.progress import progress_bar
 
     given = {
         key: value

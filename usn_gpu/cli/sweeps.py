@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from usn_gpu.cli import options
-from usn_gpu.spelling import readable
+from usn_gpu.support.spelling import readable
 
 if TYPE_CHECKING:
     from usn_gpu.sweeps.results import Sweep

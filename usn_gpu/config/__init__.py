@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from usn_gpu import bundled
 from usn_gpu.config.faults import describe_faults
 from usn_gpu.config.files import find_yaml, is_file
 from usn_gpu.config.schema import Config
 from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import InputError, list_faults
+from usn_gpu.support import bundled
 
 ConfigSource = str | os.PathLike | Mapping[str, Any]
 

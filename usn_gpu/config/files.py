@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from usn_gpu import bundled
 from usn_gpu.errors import InputError, suggest
+from usn_gpu.support import bundled
 
 
 def is_file(path: Path) -> bool:

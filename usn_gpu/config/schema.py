@@ -16,8 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from usn_gpu import bundled, limits
 from usn_gpu.config.files import find_input
+from usn_gpu.support import bundled, limits
 
 
 def _not_a_flag(value: Any) -> Any:

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from usn_gpu import limits, text
 from usn_gpu.errors import InputError
+from usn_gpu.support import limits, text
 
 
 class _Loader(yaml.SafeLoader):

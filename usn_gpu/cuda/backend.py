@@ -14,7 +14,7 @@ from usn_gpu.backend import Graph, Layers
 from usn_gpu.cuda import sampling
 from usn_gpu.cuda.attraction import direct_field, fft_attraction
 from usn_gpu.errors import InputError
-from usn_gpu.machine import gibibytes
+from usn_gpu.support.machine import gibibytes
 
 _DEVICE = threading.Lock()
 # The least that a run needs, however small its batches: docs/gpu.md has the arithmetic.

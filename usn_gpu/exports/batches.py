@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from usn_gpu import storage
 from usn_gpu.network import Network
-from usn_gpu.progress import Progress, silent
+from usn_gpu.support.progress import Progress, silent
 
 _ROWS = 1 << 15
 

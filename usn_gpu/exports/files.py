@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usn_gpu import atomic
 from usn_gpu.errors import InputError, check_choice
 from usn_gpu.exports.batches import edges, people
 from usn_gpu.network import Network
-from usn_gpu.progress import Progress, silent
+from usn_gpu.support import atomic
+from usn_gpu.support.progress import Progress, silent
 
 FORMATS = ("csv", "edgelist", "mtx", "graphml", "gpkg")
 _CSV_FILES = {"nodes.csv", "edges.csv"}

@@ -16,7 +16,7 @@ from usn_gpu.exports import batches
 from usn_gpu.inputs.projection import parse_crs
 from usn_gpu.model.streams import Stream, stream_keys
 from usn_gpu.network import Network
-from usn_gpu.progress import Progress
+from usn_gpu.support.progress import Progress
 
 
 def _with_shapes(batch: pa.Table, shapes: np.ndarray) -> pa.Table:

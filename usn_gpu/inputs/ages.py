@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usn_gpu import limits
 from usn_gpu.config.schema import AgesFile
 from usn_gpu.errors import suggest, warn
 from usn_gpu.inputs.bands import Bands, configured_bands, is_plain_number, order_bands, parse_band
 from usn_gpu.inputs.cells import Row
 from usn_gpu.inputs.table import Table, has_number, is_number, is_total, label, read_table, word
+from usn_gpu.support import limits
 
 _DEFAULT_OLDEST = 90
 _VALUE_NAMES = {

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu import limits
 from usn_gpu.errors import InputError
+from usn_gpu.support import limits
 
 _MONTH = re.compile(
     r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b|\d+[-/.]\d+[-/.]\d+"

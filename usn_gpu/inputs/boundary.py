@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from usn_gpu import limits, text
 from usn_gpu.config.schema import BoundaryFile, TerritoryConfig
 from usn_gpu.errors import InputError, suggest, warn
 from usn_gpu.inputs.archive import only_member
 from usn_gpu.inputs.projection import DEGREES, parse_crs, transformer
+from usn_gpu.support import limits, text
 
 
 @dataclass(frozen=True)

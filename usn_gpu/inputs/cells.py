@@ -11,9 +11,9 @@ from collections import Counter
 from itertools import islice
 from typing import NamedTuple
 
-from usn_gpu import limits, text
 from usn_gpu.config.schema import TableFile
 from usn_gpu.errors import InputError, suggest
+from usn_gpu.support import limits, text
 
 # A workbook's numbers stay floats, since nothing about them is open to interpretation.
 Cell = str | float

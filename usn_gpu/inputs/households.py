@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usn_gpu import limits
 from usn_gpu.config.schema import RolesFile, SizesFile
 from usn_gpu.errors import InputError, suggest
 from usn_gpu.inputs.ages import to_shares
 from usn_gpu.inputs.bands import Bands, order_bands
 from usn_gpu.inputs.cells import Row
 from usn_gpu.inputs.table import Table, is_total, label, read_table, word
+from usn_gpu.support import limits
 
 TABLE_ROLES = (
     "single",

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from usn_gpu import limits
 from usn_gpu.errors import InputError
+from usn_gpu.support import limits
 
 
 def morton_codes(row: np.ndarray, col: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from usn_gpu.model.households import UNPLACED, Households, form_households
 from usn_gpu.model.people import People, draw_people
 from usn_gpu.model.streams import MODEL_REVISION
 from usn_gpu.network import FORMAT, FORMAT_VERSION, Network
-from usn_gpu.progress import Progress, silent
+from usn_gpu.support.progress import Progress, silent
 
 _MANY_UNPLACED = 0.1
 

@@ -1,9 +1,9 @@
 """How much memory a run takes, so that one too large is refused before it starts."""
 
-from usn_gpu import machine
 from usn_gpu.backend import Backend
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.support import machine
 
 # Peak bytes, rounded up from the measurements in docs/performance.md.
 _PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 22

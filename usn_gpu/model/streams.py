@@ -6,8 +6,8 @@ from numbers import Integral
 
 import numpy as np
 
-from usn_gpu import limits
 from usn_gpu.errors import InputError
+from usn_gpu.support import limits
 
 # Raise this with any change that gives some seed another graph: sweeps must not mix the two.
 MODEL_REVISION = 1

@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from usn_gpu import atomic, limits
 from usn_gpu._version import __version__
 from usn_gpu.errors import InputError, warn
-from usn_gpu.progress import Progress
+from usn_gpu.support import atomic, limits
+from usn_gpu.support.progress import Progress
 
 USER_AGENT = f"usn-gpu/{__version__} (synthetic social networks for research)"
 _ATTEMPTS, _TIMEOUT = 3, 200

@@ -7,14 +7,14 @@ from typing import Any
 
 import pycountry
 
-from usn_gpu import atomic, bundled
 from usn_gpu.config import Draft
 from usn_gpu.config.schema import Config
 from usn_gpu.errors import InputError, suggest, warn
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.places import osm, template, worldpop
 from usn_gpu.places.download import fetch
-from usn_gpu.progress import Progress
+from usn_gpu.support import atomic, bundled
+from usn_gpu.support.progress import Progress
 
 _ITALIAN = {"italy", "italy_5year", "florence", "viterbo", "sabaudia", "rome"}
 _CREDITS = {

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from usn_gpu import atomic
 from usn_gpu.analysis import as_network
 from usn_gpu.errors import InputError
 from usn_gpu.network import Network
-from usn_gpu.progress import progress_bar
+from usn_gpu.support import atomic
+from usn_gpu.support.progress import progress_bar
 
 if TYPE_CHECKING:
     from usn_gpu.sweeps.results import Sweep

@@ -16,8 +16,8 @@ from usn_gpu.analysis.figures import FIGURES, compute
 from usn_gpu.network import Network
 from usn_gpu.plots._canvas import png
 from usn_gpu.plots._sweeps import MOST_CURVES
-from usn_gpu.progress import Progress
-from usn_gpu.spelling import readable
+from usn_gpu.support.progress import Progress
+from usn_gpu.support.spelling import readable
 from usn_gpu.sweeps.results import Sweep
 from usn_gpu.sweeps.summary import grid_value
 

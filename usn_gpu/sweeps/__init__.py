@@ -6,11 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from usn_gpu import atomic, machine
 from usn_gpu.backend import BACKENDS
 from usn_gpu.config import ConfigSource
 from usn_gpu.errors import InputError, check_choice, warn
-from usn_gpu.progress import progress_bar
+from usn_gpu.support import atomic, machine
+from usn_gpu.support.progress import progress_bar
 from usn_gpu.sweeps import engine, resume
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.plan import Plan

@@ -9,8 +9,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from usn_gpu import atomic, storage
+from usn_gpu import storage
 from usn_gpu.errors import InputError
+from usn_gpu.support import atomic
 
 MANIFEST, _LOCK = "sweep.json", ".lock"
 FORMAT, FORMAT_VERSION = "usn-gpu sweep", 1

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from usn_gpu import machine
 from usn_gpu.errors import warn
+from usn_gpu.support import machine
 
 _LOOPBACK = "127.0.0.1"
 _BYTES_PER_PROCESS = 400 << 20

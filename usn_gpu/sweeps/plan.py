@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 from pydantic import ValidationError, field_validator
 
-from usn_gpu import bundled, limits
 from usn_gpu.analysis import choose_figures
 from usn_gpu.config import ConfigSource, Draft, briefly, read_source
 from usn_gpu.config.faults import describe_faults
@@ -20,6 +19,7 @@ from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.network import LAYERS
+from usn_gpu.support import bundled, limits
 
 _MOST_FAULTS = 10
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from usn_gpu import atomic
 from usn_gpu.errors import warn
-from usn_gpu.spelling import inert
+from usn_gpu.support import atomic
+from usn_gpu.support.spelling import inert
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.summary import summarise
 

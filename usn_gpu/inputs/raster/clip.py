@@ -10,12 +10,12 @@ from rasterio.features import rasterize
 from rasterio.windows import Window
 from shapely.affinity import affine_transform, translate
 
-from usn_gpu import limits
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.boundary import Boundary, polygon_parts, polygons_of
 from usn_gpu.inputs.projection import DEGREES
 from usn_gpu.inputs.raster.file import RasterFile
 from usn_gpu.inputs.raster.overlay import Outlines
+from usn_gpu.support import limits
 
 _BLOCK = 512  # pixels along the side of what is read at once
 

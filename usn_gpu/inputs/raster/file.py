@@ -12,11 +12,11 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from usn_gpu import limits
 from usn_gpu.config.schema import TerritoryConfig
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.archive import only_member
 from usn_gpu.inputs.projection import DEGREES, parse_crs, transformer
+from usn_gpu.support import limits
 
 _DENSITY_WORDS = re.compile(
     r"(^|[^a-z])(pd|dens|popdens?)([^a-z]|$)|densit|(per|/)[ _]?(sq[a-z.]*[ _]?)?k(m|ilom)|km\^?-2"

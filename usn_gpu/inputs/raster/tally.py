@@ -5,13 +5,13 @@ import shapely
 from pyproj import Transformer
 from rasterio.windows import Window
 
-from usn_gpu import limits
 from usn_gpu.inputs.projection import transformer
 from usn_gpu.inputs.raster import clip
 from usn_gpu.inputs.raster.file import RasterFile
 from usn_gpu.inputs.raster.lattice import Lattice
 from usn_gpu.inputs.raster.overlay import Outlines, quadrilaterals, share_out
 from usn_gpu.inputs.territory import check_lattice
+from usn_gpu.support import limits
 
 _CORNER_COLS, _CORNER_ROWS = np.array([[[0], [1], [1], [0]], [[0], [0], [1], [1]]])
 _NOISE = 1e-9  # in tiles, and in residents
