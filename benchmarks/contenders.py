@@ -6,7 +6,7 @@ import numpy as np
 
 import usn_gpu
 from benchmarks.measure import Made
-from cpu_fallback.words import integers53, strides
+from usn_gpu.compute.words import integers53, strides
 
 MEAN_DEGREE = 10
 

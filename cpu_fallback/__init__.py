@@ -1,1 +1,1 @@
-"""The NumPy backend of usn-gpu: plain arrays in, plain arrays out. Internal to usn-gpu."""
+"""The CPU backend of usn-gpu: plain arrays in, plain arrays out. Internal to usn-gpu."""

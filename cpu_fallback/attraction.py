@@ -1,26 +1,14 @@
-"""Sums of mass times decay over pairs of different tiles.
+"""The CPU's sums over pairs of tiles, by the methods of usn_gpu.compute.lattice."""
 
-`mass` is (groups, tiles); `decay[dr, dc]` is the decay at that offset in rows and columns.
-A tile's pull on itself is left out, so that the caller can add it without cancellation.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from cpu_fallback.chunks import spans, threaded
+from usn_gpu.compute.chunks import spans, threaded
+from usn_gpu.compute.lattice import decay_spectrum, padded_shape, parseval_weights, prefers_direct
 
 _PAIRS_PER_CHUNK = 1 << 17
-# Below this share of its bound, an FFT's rounding noise could reach the 24 bits that are kept.
-_FFT_NOISE_MARGIN = 1e-5
-
-
-def prefers_direct(mass: np.ndarray, decay: np.ndarray) -> bool:
-    """Whether summing over all pairs of tiles is cheaper than transforming the lattice."""
-    groups, tiles = mass.shape
-    return tiles * tiles <= 4 * (groups + 1) * decay.size + 20_000
 
 
 def direct_field(
@@ -34,31 +22,6 @@ def direct_field(
 
     pieces = spans(len(row), max(1, _PAIRS_PER_CHUNK // len(row)))
     return np.concatenate(list(threaded(pull_on, pieces, threads)), axis=1)
-
-
-def padded_shape(lattice: tuple[int, ...]) -> tuple[int, int]:
-    """Even, fast transform lengths that are long enough for offsets not to wrap around."""
-    rows, cols = (2 * scipy.fft.next_fast_len(side, real=True) for side in lattice)
-    return rows, cols
-
-
-def decay_spectrum(decay: np.ndarray, threads: int = 1) -> np.ndarray:
-    """The decay's rfft2. It is even in both axes, so a cosine transform of one quadrant does."""
-    rows, cols = padded_shape(decay.shape)
-    quadrant = np.zeros((rows // 2 + 1, cols // 2 + 1))
-    quadrant[: decay.shape[0], : decay.shape[1]] = decay
-    quadrant[0, 0] = 0.0
-    half = scipy.fft.dctn(quadrant, type=1, workers=threads)
-    return np.concatenate([half, half[-2:0:-1]])
-
-
-def parseval_weights(decay: np.ndarray, threads: int = 1) -> np.ndarray:
-    """Weights that turn a sum over two half spectra into the sum over pairs of tiles."""
-    weights = decay_spectrum(decay, threads)
-    weights[:, 1:-1] *= 2.0
-    rows, cols = padded_shape(decay.shape)
-    weights /= rows * cols
-    return weights
 
 
 def _row_spectra(mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: Any) -> np.ndarray:
@@ -101,25 +64,3 @@ def field(
         return scipy.fft.irfft2(transformed * spectrum, shape)[row, col]
 
     return np.stack(list(threaded(convolve, mass, threads)))
-
-
-def attraction(
-    mass: np.ndarray,
-    row: np.ndarray,
-    col: np.ndarray,
-    decay: np.ndarray,
-    direct: Callable[..., np.ndarray],
-    transform: Callable[..., np.ndarray],
-) -> np.ndarray:
-    """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
-    if prefers_direct(mass, decay):
-        return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
-    sums = transform(mass, row, col, decay)
-    norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))
-    bound = np.outer(norms, norms) * decay.ravel()[1:].sum()
-    # Only scattered groups, out of each other's reach, drown in the noise.
-    for first, second in np.argwhere(np.triu(np.abs(sums) < _FFT_NOISE_MARGIN * bound)):
-        held = np.flatnonzero(mass[first] + mass[second])
-        pull = direct(mass[second, held][None], row[held], col[held], decay)[0]
-        sums[first, second] = sums[second, first] = np.sum(mass[first, held] * pull)
-    return sums

@@ -1,6 +1,6 @@
 """The CPU's side of the backend Protocol."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cpu_fallback import attraction, vectorised
-from cpu_fallback.plan import SamplingPlan
+from usn_gpu.compute import lattice
+from usn_gpu.compute.plan import SamplingPlan
+from usn_gpu.compute.protocols import Layers, to_host
 
 if TYPE_CHECKING:
     from cpu_fallback.graph import CpuGraph
@@ -39,7 +41,13 @@ class CpuBackend:
     ) -> np.ndarray:
         direct = partial(attraction.direct_field, threads=self.threads)
         transform = partial(attraction.fft_attraction, threads=self.threads)
-        return attraction.attraction(mass, row, col, decay, direct, transform)
+        return lattice.attraction(mass, row, col, decay, direct, transform)
+
+    def field(
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+    ) -> np.ndarray:
+        """The pull of each group on each tile, from every other tile."""
+        return attraction.field(mass, row, col, decay, self.threads)
 
     def sample_friendships(
         self, plan: SamplingPlan, progress: Callable[[float], None]
@@ -50,13 +58,9 @@ class CpuBackend:
 
         return compiled.sample_friendships(plan, self.threads, progress)
 
-    def graph(self, layers: Mapping[str, tuple], people: int) -> "CpuGraph":
+    def graph(self, layers: Layers, people: int) -> "CpuGraph":
         from cpu_fallback.graph import CpuGraph
 
-        # A device array copies itself to the host through `get`.
-        host = [
-            [ends.get() if hasattr(ends, "get") else ends for ends in layer]
-            for layer in layers.values()
-        ]
+        host = [map(to_host, layer) for layer in layers.values()]
         u, v = map(np.concatenate, zip(*host, strict=True))
         return CpuGraph(u, v, people, self.threads)

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cpu_fallback import loops
-from cpu_fallback.chunks import run_all, spans, threaded
-from cpu_fallback.plan import COIN_THRESHOLD, Blocks, Coins, SamplingPlan
 from cpu_fallback.vectorised import flip_coins
+from usn_gpu.compute.chunks import run_all, spans, threaded
+from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks, Coins, SamplingPlan
 
 CHUNK = 1 << 17
 _SLOTS_PER_PERSON = 3

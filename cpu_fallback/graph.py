@@ -16,7 +16,7 @@ _NETWORKIT = threading.Lock()  # its thread count is global
 _LOUVAIN_PASSES = 8
 
 
-def adjacency(u: np.ndarray, v: np.ndarray, people: int, dtype: type) -> scipy.sparse.csr_array:
+def _adjacency(u: np.ndarray, v: np.ndarray, people: int, dtype: type) -> scipy.sparse.csr_array:
     """The symmetric matrix with a 1 for each edge, in both directions."""
     upper = scipy.sparse.coo_array((np.ones(len(u), dtype), (u, v)), shape=(people, people)).tocsr()
     return upper + upper.T
@@ -32,7 +32,7 @@ def _networkit() -> Any:
     return networkit
 
 
-def networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
+def _networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
     graph = _networkit().Graph(people)
     if len(u):
         graph.addEdges((u.astype(np.uint64), v.astype(np.uint64)))
@@ -50,7 +50,7 @@ class CpuGraph:
 
     @cached_property
     def _adjacency(self) -> scipy.sparse.csr_array:
-        return adjacency(self.u, self.v, self._people, np.int8)
+        return _adjacency(self.u, self.v, self._people, np.int8)
 
     def degrees(self) -> np.ndarray:
         return self.tally(self.u, self._people) + self.tally(self.v, self._people)
@@ -71,7 +71,7 @@ class CpuGraph:
             threads = networkit.getMaxNumberOfThreads()
             networkit.setNumberOfThreads(1)
             try:
-                graph = networkit_graph(self.u, self.v, self._people)
+                graph = _networkit_graph(self.u, self.v, self._people)
                 method = networkit.community.PLM(graph, par="none", maxIter=_LOUVAIN_PASSES)
                 return np.array(method.run().getPartition().getVector(), np.int64)
             finally:
@@ -84,3 +84,9 @@ class CpuGraph:
 
     def tally(self, index: np.ndarray, size: int) -> np.ndarray:
         return np.bincount(index, minlength=size)
+
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        return _adjacency(self.u, self.v, self._people, np.float64)
+
+    def to_networkit(self) -> Any:
+        return _networkit_graph(self.u, self.v, self._people)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.chunks import expand_ranges, spans, threaded, weighted_spans
+from usn_gpu.compute.chunks import expand_ranges, spans, threaded, weighted_spans
 
 _WORD = 64
 _ARCS_PER_CHUNK = 1 << 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_fallback.chunks import spans, threaded
+from usn_gpu.compute.chunks import spans, threaded
 
 _WEDGES_PER_CHUNK = 1 << 16
 _HASH = np.uint64(0x9E3779B97F4A7C15)

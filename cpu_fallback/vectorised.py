@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from cpu_fallback import keys as packed
-from cpu_fallback.chunks import run_all, spans, threaded
-from cpu_fallback.plan import COIN_THRESHOLD, Blocks, SamplingPlan
-from cpu_fallback.words import UNIT, integers53, strides, uniforms
+from usn_gpu.compute import keys as packed
+from usn_gpu.compute.chunks import run_all, spans, threaded
+from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks, SamplingPlan
+from usn_gpu.compute.words import UNIT, integers53, strides, uniforms
 
 CHUNK = 1 << 15
 _MAX_SLOTS_PER_PERSON = 4

@@ -58,10 +58,6 @@ def test_heavy_libraries_load_on_use():
     }
 
 
-def test_the_cpu_backend_imports_nothing_of_usn_gpu():
-    assert "usn_gpu" not in imported_by("from cpu_fallback import backend, compiled, graph")
-
-
 def test_every_public_name_resolves():
     assert all(getattr(usn_gpu, name) for name in usn_gpu.__all__)
     assert all(map(callable, (usn_gpu.sweep, usn_gpu.report, usn_gpu.analyze)))

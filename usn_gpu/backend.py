@@ -1,80 +1,37 @@
-"""The one Protocol that both backends meet, and the choice between them."""
+"""The choice between the two backends. No other module imports either."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
-from typing import Any, Literal, Protocol
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
-from cpu_fallback.plan import SamplingPlan
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.errors import BackendError, check_choice, install_command
 
+if TYPE_CHECKING:
+    from cpu_fallback.backend import CpuBackend
+
+Work = Literal["generation", "analysis"]
 BACKENDS = ("auto", "cpu", "gpu")
-Array = Any  # a NumPy or a CuPy array
-Layers = Mapping[str, tuple[Array, Array]]
 
 
-class Graph(Protocol):
-    """Primitives on one undirected graph. Results have one host value for every person."""
+def host(threads: int = 1) -> "CpuBackend":
+    """The CPU backend, for work that stays on the host whichever backend was chosen."""
+    from cpu_fallback.backend import CpuBackend
 
-    xp: Any  # the array module of u and v
-    u: Array
-    v: Array
-    edges_per_batch: int  # for array work on u and v
-    host_bytes_per_edge: int  # at the peak of components, triangles and distances
-
-    def degrees(self) -> np.ndarray: ...
-
-    def components(self) -> np.ndarray:
-        """Labels that are equal within a component, and otherwise arbitrary."""
-
-    def triangles(self) -> np.ndarray: ...
-
-    def louvain(self) -> np.ndarray:
-        """Labels that are equal within a community, and otherwise arbitrary."""
-
-    def distance_sums(self, sources: np.ndarray) -> np.ndarray:
-        """For each source, the sum of its distances to everyone it can reach."""
-
-    def tally(self, index: Array, size: int) -> np.ndarray:
-        """How often each of range(size) occurs in an array that lives beside u and v."""
+    return CpuBackend(threads)
 
 
-class Backend(Protocol):
-    """Array work alone. The model is written once, above this."""
+def device_frames(work: Work) -> ModuleType:
+    """The makers of cuDF frames and cuGraph graphs, once the GPU has proved itself."""
+    select_backend("gpu", 1, work)
+    from usn_gpu.cuda import frames
 
-    name: str
-    # Runs that a sweep worker keeps going at once; only one is ever inside `exclusive`.
-    runs_in_flight: int
-
-    def exclusive(self) -> AbstractContextManager[Any]: ...
-
-    def versions(self) -> dict[str, str]: ...
-
-    def check_room(self, people: int, friendships: float) -> None:
-        """Refuse a run that cannot fit in memory of the backend's own, if it has any."""
-
-    def attraction(
-        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
-    ) -> np.ndarray:
-        """Sum mass[i, s] * decay * mass[j, t] over ordered pairs of different tiles s and t."""
-
-    def sample_friendships(
-        self, plan: SamplingPlan, progress: Callable[[float], None]
-    ) -> tuple[Array, Array, int]:
-        """Sorted edges u < v, and the number dropped for joining housemates."""
-
-    def graph(self, layers: Layers, people: int) -> Graph: ...
-
-
-def to_host(array: Array) -> np.ndarray:
-    return array if isinstance(array, np.ndarray) else array.get()
+    return frames
 
 
 def select_backend(
     request: str,
     threads: int,
-    work: Literal["generation", "analysis"] = "generation",
+    work: Work = "generation",
     only_run: bool = False,
 ) -> tuple[Backend, str]:
     """The backend to use and the reason for it. The GPU must prove itself first.

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Integral
 from typing import Any
 
-from usn_gpu.backend import Backend, select_backend
+from usn_gpu.backend import select_backend
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
 from usn_gpu.inputs.scenario import Scenario, load_scenario

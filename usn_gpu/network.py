@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from usn_gpu.backend import Layers, to_host
+from usn_gpu.compute.protocols import Layers, to_host
 from usn_gpu.errors import check_choice
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.territory import Territory

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cpu_fallback.chunks import spans
-from usn_gpu.backend import to_host
+from usn_gpu.compute.chunks import spans
+from usn_gpu.compute.protocols import to_host
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.territory import Territory

@@ -7,7 +7,8 @@ import pytest
 from support.places import digest
 
 import usn_gpu
-from cpu_fallback import backend, compiled, keys, vectorised
+from cpu_fallback import backend, compiled, vectorised
+from usn_gpu.compute import keys
 from usn_gpu.model import households, people
 from usn_gpu.model.streams import MODEL_REVISION
 

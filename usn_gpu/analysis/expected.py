@@ -10,7 +10,8 @@ import numpy as np
 import scipy.fft
 from pydantic import TypeAdapter
 
-from cpu_fallback import attraction
+from usn_gpu.backend import host
+from usn_gpu.compute.lattice import padded_shape
 from usn_gpu.config.schema import Decay
 from usn_gpu.model.decay import decay_table
 from usn_gpu.network import Network
@@ -55,7 +56,7 @@ class Expected:
 
     @cached_property
     def degree(self) -> np.ndarray:
-        pull = attraction.field(self._mass, *self._territory.local, self._decay, self._threads)
+        pull = host(self._threads).field(self._mass, *self._territory.local, self._decay)
         degree = (self._scale @ (pull + self._mass))[self._group, self._tile] * self._fitness
         degree = np.maximum(degree - self._self_pull, 0)
         u, v, change = self._housemates
@@ -75,7 +76,7 @@ class Expected:
     def edges_by_offset(self) -> np.ndarray:
         """From the correlation of the groups' fitness with each other, at every offset at once."""
         (rows, cols), (row, col) = self._territory.shape, self._territory.local
-        padded = attraction.padded_shape((rows, cols))
+        padded = padded_shape((rows, cols))
 
         def spectrum(by_tile: np.ndarray) -> np.ndarray:
             lattice = np.zeros(padded)

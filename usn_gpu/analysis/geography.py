@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cpu_fallback import attraction
 from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.backend import host
 from usn_gpu.model.decay import distance_table
 
 
@@ -12,9 +12,7 @@ def mean_distances(measures: Measures) -> np.ndarray:
     """For each tile, a resident's mean distance in metres to everyone else."""
     territory = measures.network._territory
     distance, residents = distance_table(territory.shape, territory.tile_size), territory.residents
-    elsewhere = attraction.field(
-        residents[None] * 1.0, *territory.local, distance, measures.threads
-    )[0]
+    elsewhere = host(measures.threads).field(residents[None] * 1.0, *territory.local, distance)[0]
     return ratio(elsewhere + (residents - 1) * distance[0, 0], measures.people - 1)
 
 

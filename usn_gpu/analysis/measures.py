@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.chunks import spans
 from usn_gpu.analysis.distribution import Tail, fit_tail
 from usn_gpu.analysis.expected import Expected
 from usn_gpu.analysis.paths import PathLength, mean_path_length
-from usn_gpu.backend import Array, Backend, Graph, to_host
+from usn_gpu.compute.chunks import spans
+from usn_gpu.compute.protocols import Array, Backend, Graph, to_host
 from usn_gpu.model.decay import distance_table
 from usn_gpu.model.memory import check_analysis_memory
 from usn_gpu.network import Network

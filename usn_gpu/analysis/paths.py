@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.backend import Graph
+from usn_gpu.compute.protocols import Graph
 from usn_gpu.model.streams import Stream, generator
 
 EXACT_UP_TO = 5_000  # people with an edge

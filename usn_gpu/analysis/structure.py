@@ -6,7 +6,7 @@ import pandas as pd
 from usn_gpu.analysis import distribution
 from usn_gpu.analysis.geography import mean_distances
 from usn_gpu.analysis.measures import Measures, ratio
-from usn_gpu.backend import to_host
+from usn_gpu.compute.protocols import to_host
 from usn_gpu.model.decay import distance_table
 
 

@@ -1,9 +1,9 @@
-"""The device's twins of the two methods in cpu_fallback.attraction."""
+"""The device's twins of the two methods of usn_gpu.compute.lattice."""
 
 import cupy
 import numpy as np
 
-from cpu_fallback.attraction import padded_shape, parseval_weights
+from usn_gpu.compute.lattice import padded_shape, parseval_weights
 from usn_gpu.cuda.launch import launch, upload
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import cupy
 import numpy as np
 
-from cpu_fallback.attraction import attraction
-from cpu_fallback.plan import SamplingPlan
-from usn_gpu.backend import Graph, Layers
+from usn_gpu.compute.lattice import attraction
+from usn_gpu.compute.plan import SamplingPlan
+from usn_gpu.compute.protocols import Graph, Layers
 from usn_gpu.cuda import sampling
 from usn_gpu.cuda.attraction import direct_field, fft_attraction
 from usn_gpu.errors import InputError

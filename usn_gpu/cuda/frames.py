@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from usn_gpu.backend import Layers
+from usn_gpu.compute.protocols import Layers
 
 
 def edge_frame(layers: Layers) -> Any:

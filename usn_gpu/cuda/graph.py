@@ -9,7 +9,7 @@ import cugraph
 import cupy
 import numpy as np
 
-from usn_gpu.backend import Layers
+from usn_gpu.compute.protocols import Layers
 from usn_gpu.cuda import frames, launch
 from usn_gpu.errors import BackendError
 

@@ -10,7 +10,7 @@ from typing import Any
 import cupy
 import numpy as np
 
-from cpu_fallback.plan import Blocks, SamplingPlan
+from usn_gpu.compute.plan import Blocks, SamplingPlan
 from usn_gpu.cuda.launch import launch, upload
 
 # A key, the sort's second buffer or the running sum, and the edge that it may become.

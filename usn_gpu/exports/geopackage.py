@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyogrio
 import shapely
 
-from cpu_fallback.words import strides, uniforms
+from usn_gpu.compute.words import strides, uniforms
 from usn_gpu.errors import InputError
 from usn_gpu.exports import batches
 from usn_gpu.inputs.projection import parse_crs

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.graph import adjacency, networkit_graph
-from usn_gpu.backend import select_backend
-from usn_gpu.cuda import frames
+from usn_gpu.backend import device_frames, host
 from usn_gpu.errors import import_extra
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.network import Network
@@ -20,8 +18,7 @@ def _person_attributes(network: Network) -> dict[str, list]:
 
 
 def to_scipy(network: Network, layer: str) -> Any:
-    u, v, _ = network._edge_arrays(layer)
-    return adjacency(u, v, len(network), np.float64)
+    return host().graph(network._select(layer), len(network)).to_scipy()
 
 
 def to_networkx(network: Network, layer: str) -> Any:
@@ -50,15 +47,13 @@ def to_igraph(network: Network, layer: str) -> Any:
 
 
 def to_networkit(network: Network, layer: str) -> Any:
-    u, v, _ = network._edge_arrays(layer)
-    return networkit_graph(u, v, len(network))
+    return host().graph(network._select(layer), len(network)).to_networkit()
 
 
 def to_cudf(network: Network, layer: str) -> Any:
     layers = network._select(layer)
     cudf = import_extra("cudf", "cuda12")
-    select_backend("gpu", 1)
-    frame = frames.edge_frame(layers)
+    frame = device_frames("generation").edge_frame(layers)
     names = cudf.CategoricalIndex.from_codes(frame["layer"].to_cupy(), list(layers), ordered=False)
     return frame.assign(layer=cudf.Series(names))
 
@@ -66,5 +61,5 @@ def to_cudf(network: Network, layer: str) -> Any:
 def to_cugraph(network: Network, layer: str) -> Any:
     layers = network._select(layer)
     import_extra("cugraph", "cuda12")
-    select_backend("gpu", 1, "analysis")
+    frames = device_frames("analysis")
     return frames.cugraph_graph(frames.edge_frame(layers), len(network))

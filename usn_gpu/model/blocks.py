@@ -6,8 +6,8 @@ a sure one at the least intensity of its pairs, and a doubtful one, later thinne
 
 import numpy as np
 
-from cpu_fallback.chunks import spans, threaded
-from cpu_fallback.plan import COIN_THRESHOLD, Blocks
+from usn_gpu.compute.chunks import spans, threaded
+from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks
 from usn_gpu.model.pairs import PairModel
 from usn_gpu.model.streams import Stream, generator, stream_keys
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from usn_gpu._version import __version__
-from usn_gpu.backend import Backend
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.friendships import Expectation, plan_friendships

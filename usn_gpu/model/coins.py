@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.chunks import expand_ranges
-from cpu_fallback.plan import COIN_THRESHOLD, Coins
+from usn_gpu.compute.chunks import expand_ranges
+from usn_gpu.compute.plan import COIN_THRESHOLD, Coins
 from usn_gpu.model.pairs import PairModel
 
 # The list may hold a few pairs too many, since the backend tests each one exactly.

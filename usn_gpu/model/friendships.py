@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_fallback.plan import SamplingPlan
-from usn_gpu.backend import Backend
+from usn_gpu.compute.plan import SamplingPlan
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.config.schema import Decay
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.scenario import Scenario

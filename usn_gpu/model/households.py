@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback import keys as packed
-from cpu_fallback.chunks import expand_ranges, threaded, weighted_spans
-from cpu_fallback.words import integers53, strides, uniforms
+from usn_gpu.compute import keys as packed
+from usn_gpu.compute.chunks import expand_ranges, threaded, weighted_spans
+from usn_gpu.compute.words import integers53, strides, uniforms
 from usn_gpu.inputs.households import ROLES, TYPES, RoleTable
 from usn_gpu.model import matching
 from usn_gpu.model.people import People

@@ -1,6 +1,6 @@
 """How much memory a run takes, so that one too large is refused before it starts."""
 
-from usn_gpu.backend import Backend
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.support import machine

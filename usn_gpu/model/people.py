@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.chunks import run_all, spans, threaded
-from cpu_fallback.words import UNIT, integers53, strides, uniforms
+from usn_gpu.compute.chunks import run_all, spans, threaded
+from usn_gpu.compute.words import UNIT, integers53, strides, uniforms
 from usn_gpu.config.schema import Fitness, LognormalFitness, ParetoFitness, UniformFitness
 from usn_gpu.inputs.ages import AgeTable
 from usn_gpu.inputs.bands import Bands

@@ -43,7 +43,7 @@ def choose_seed(seed: object) -> int:
 
 
 def stream_keys(seed: int, stream: Stream, count: int) -> list[int]:
-    """Keys for `cpu_fallback.words`."""
+    """Keys for `usn_gpu.compute.words`."""
     sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
     return sequence.generate_state(count, np.uint64).tolist()
 

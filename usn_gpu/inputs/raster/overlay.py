@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.chunks import expand_ranges
+from usn_gpu.compute.chunks import expand_ranges
 
 
 class Outlines(NamedTuple):

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from cpu_fallback.chunks import run_all, spans, threaded
+from usn_gpu.compute.chunks import run_all, spans, threaded
 
 _CHUNK = 1 << 17
 _HIGH, _LOW = (1, 0) if sys.byteorder == "little" else (0, 1)

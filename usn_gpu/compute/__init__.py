@@ -1,0 +1,1 @@
+"""What both backends share: their Protocols, the sampling plan, and array tools."""
