@@ -5,7 +5,7 @@ import click
 
 import usn_gpu
 from benchmarks import generation, sweeps, unplaced
-from usn_gpu.doctor import installed_versions
+from usn_gpu.cli.checks import installed_versions
 from usn_gpu.support import machine
 
 SECTIONS = {

@@ -9,7 +9,7 @@ from support import places
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu import doctor
+from usn_gpu.cli import checks
 from usn_gpu.cuda import launch
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
@@ -22,9 +22,9 @@ def both(config, **overrides):
     ]
 
 
-@pytest.mark.parametrize("check", doctor.CHECKS)
+@pytest.mark.parametrize("check", checks.CHECKS)
 def test_the_doctors_checks_agree(any_gpu, check):
-    place, overrides = doctor.CHECKS[check]
+    place, overrides = checks.CHECKS[check]
     cpu, gpu = both(place, **overrides)
     assert gpu.manifest["backend"] == "gpu"
     assert digest(gpu) == digest(cpu)

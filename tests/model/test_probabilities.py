@@ -12,8 +12,8 @@ import usn_gpu
 from cpu_fallback import vectorised
 from cpu_fallback.backend import CpuBackend
 from usn_gpu.generation import _prepare
+from usn_gpu.generation.stages import befriend, populate
 from usn_gpu.model import mixing
-from usn_gpu.model.build import befriend, populate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
 TRIALS = 600

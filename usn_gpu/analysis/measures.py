@@ -12,10 +12,11 @@ from usn_gpu.analysis.paths import PathLength, mean_path_length
 from usn_gpu.compute.chunks import spans
 from usn_gpu.compute.protocols import Array, Backend, Graph, to_host
 from usn_gpu.model.decay import distance_table
-from usn_gpu.model.memory import check_analysis_memory
 from usn_gpu.network import Network
+from usn_gpu.support import machine
 
 PATH_ERROR = 0.01
+BYTES_PER_PERSON = 80
 
 
 def ratio(top: Any, bottom: Any) -> np.ndarray:
@@ -62,7 +63,11 @@ class Measures:
     @cached_property
     def _roomy_graph(self) -> Graph:
         """The graph, once it is clear that the work on its structure fits in memory."""
-        check_analysis_memory(self.people, self.edges, self.graph.host_bytes_per_edge)
+        machine.check_memory(
+            self.people * BYTES_PER_PERSON + self.edges * self.graph.host_bytes_per_edge,
+            f"Components, clustering and paths of {self.edges:,} edges",
+            "Analyse one layer, ask for a table of degrees",
+        )
         return self.graph
 
     @cached_property

@@ -15,15 +15,15 @@ def doctor() -> None:
     import platform
     import warnings
 
-    from usn_gpu import doctor
     from usn_gpu.backend import select_backend
+    from usn_gpu.cli import checks
     from usn_gpu.support import machine
 
     click.echo(f"usn-gpu {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(
         f"{machine.cores()} cores, {machine.gibibytes(machine.available_memory())} available\n"
     )
-    for name, version in doctor.installed_versions().items():
+    for name, version in checks.installed_versions().items():
         click.echo(f"  {name:12} {version or 'not installed'}")
     generator, why_generator = select_backend("auto", 1, "generation")
     analyser, why_analyser = select_backend("auto", 1, "analysis")
@@ -35,9 +35,9 @@ def doctor() -> None:
         )
         return
     with warnings.catch_warnings(action="ignore"):  # one check caps probabilities on purpose
-        agreed = {name: doctor.compare_generation(*case) for name, case in doctor.CHECKS.items()}
+        agreed = {name: checks.compare_generation(*case) for name, case in checks.CHECKS.items()}
     if analyser.name != "cpu":
-        agreed["Degrees, components, triangles and distances"] = doctor.compare_analysis()
+        agreed["Degrees, components, triangles and distances"] = checks.compare_analysis()
     click.echo("\nGPU against CPU:")
     for name, same in agreed.items():
         click.echo(f"  {name}: {'identical' if same else 'DIFFERENT'}")

@@ -81,22 +81,21 @@ def reproduce(
 
     PLACE is florence or sabaudia; by default both.
     """
-    from usn_gpu import reproduce, sweeps
+    from usn_gpu import sweeps
+    from usn_gpu.sweeps import paper
     from usn_gpu.sweeps.results import write_csv
 
-    tables = tables or reproduce.TABLES
-    spec = reproduce.paper_sweep(
-        [place.lower() for place in places or reproduce.PLACES], tables, seeds
-    )
+    tables = tables or paper.TABLES
+    spec = paper.paper_sweep([place.lower() for place in places or paper.PLACES], tables, seeds)
     result = sweeps.sweep(spec, output, progress=True, **where)
-    cells = reproduce.compare(result, tables)
+    cells = paper.compare(result, tables)
     write_csv(cells, result.folder / "comparison.csv")
     marks = cells["verdict"].map({"outside": " !", "within": "", "reported": ""})
     cells["text"] = (
         cells["ours"].map(readable) + " (" + cells["paper"].map("{:g}".format) + ")" + marks
     )
     for (city, table), own in cells.groupby(["city", "table"], sort=False):
-        wide = own.pivot_table("text", reproduce.CASE[2:], "figure", "first", sort=False)
+        wide = own.pivot_table("text", paper.CASE[2:], "figure", "first", sort=False)
         click.echo(f"\n{city.capitalize()}, table '{table}': ours (the paper's)")
         click.echo(wide.rename_axis(columns=None).reset_index().to_string(index=False))
     judged = cells[cells["verdict"] != "reported"]

@@ -1,1 +1,1 @@
-"""The model, written once for both backends. Nothing here reads files or prints."""
+"""The model as a paper would state it. Nothing here reads files or prints."""

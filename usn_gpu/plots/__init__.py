@@ -4,16 +4,16 @@ Each takes a Network, or the result of `usn_gpu.analyze`, which chooses the laye
 repeated work. Those whose names begin with `sweep` take a Sweep. None touches pyplot's state.
 """
 
-from usn_gpu.plots._maps import adjacency, degree_maps, population_map
-from usn_gpu.plots._structure import (
+from usn_gpu.plots.maps import adjacency, degree_maps, population_map
+from usn_gpu.plots.structure import (
     clustering,
     communities,
     components,
     degree_distribution,
     path_lengths,
 )
-from usn_gpu.plots._sweeps import sweep_distributions, sweep_figures
-from usn_gpu.plots._targets import (
+from usn_gpu.plots.sweeps import sweep_distributions, sweep_figures
+from usn_gpu.plots.targets import (
     age_mixing,
     degree_by_age,
     degree_by_distance,

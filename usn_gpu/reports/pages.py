@@ -14,8 +14,8 @@ from usn_gpu._version import __version__
 from usn_gpu.analysis import analyze, choose_figures
 from usn_gpu.analysis.figures import FIGURES, compute
 from usn_gpu.network import Network
-from usn_gpu.plots._canvas import png
-from usn_gpu.plots._sweeps import MOST_CURVES
+from usn_gpu.plots.canvas import png
+from usn_gpu.plots.sweeps import MOST_CURVES
 from usn_gpu.support.progress import Progress
 from usn_gpu.support.spelling import readable
 from usn_gpu.sweeps.results import Sweep

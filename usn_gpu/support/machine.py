@@ -65,3 +65,11 @@ def thread_count(threads: int | None) -> int:
 
 def gibibytes(size: float) -> str:
     return f"{size / 2**30:,.1f} GiB"
+
+
+def check_memory(needed: float, what: str, remedy: str) -> None:
+    if needed > (available := available_memory()):
+        raise InputError(
+            f"{what} need about {gibibytes(needed)} of memory, and {gibibytes(available)} is "
+            f"available. {remedy}, or use a larger machine."
+        )

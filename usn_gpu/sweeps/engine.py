@@ -13,7 +13,7 @@ from usn_gpu._version import __version__
 from usn_gpu.backend import count_devices, select_backend
 from usn_gpu.compute.chunks import threaded
 from usn_gpu.errors import InputError, warn
-from usn_gpu.model.memory import check_host_memory, peak_bytes_with_analysis
+from usn_gpu.generation.memory import check_host_memory, peak_bytes_with_analysis
 from usn_gpu.support import machine
 from usn_gpu.sweeps import local, worker
 from usn_gpu.sweeps.worker import Job, Outcome

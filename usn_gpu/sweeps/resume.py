@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from usn_gpu.errors import InputError
-from usn_gpu.model.build import versions
+from usn_gpu.generation.stages import versions
 from usn_gpu.model.streams import MODEL_REVISION
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.plan import Plan

@@ -15,9 +15,9 @@ from usn_gpu.analysis.figures import COMMUNITY_FIGURES, compute
 from usn_gpu.analysis.measures import PATH_ERROR, Measures, largest_sizes, ratio
 from usn_gpu.backend import select_backend
 from usn_gpu.errors import InputError, UsnError
+from usn_gpu.generation.memory import check_host_memory, expected_friendships, peak_bytes
+from usn_gpu.generation.stages import befriend, populate
 from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.model.build import befriend, populate
-from usn_gpu.model.memory import check_host_memory, expected_friendships, peak_bytes
 from usn_gpu.network import Network
 
 Measure = Callable[[Network], Mapping[str, Any]]

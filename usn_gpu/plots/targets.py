@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from usn_gpu.plots._canvas import (
+from usn_gpu.plots.canvas import (
     GENERATED,
     TARGET,
     Source,

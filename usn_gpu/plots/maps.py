@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.streams import Stream, generator
-from usn_gpu.plots._canvas import Source, analysed, canvas, name_ticks, positive
+from usn_gpu.plots.canvas import Source, analysed, canvas, name_ticks, positive
 
 _MOST_PIXELS, _SAMPLED_PEOPLE, _ADJACENCY_PIXELS = 1000, 3000, 400
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.errors import check_choice
-from usn_gpu.plots._canvas import canvas, literal, name_ticks, note, positive
+from usn_gpu.plots.canvas import canvas, literal, name_ticks, note, positive
 from usn_gpu.sweeps.summary import grid_value, mean_and_margin
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from usn_gpu.analysis.measures import largest_sizes
-from usn_gpu.plots._canvas import (
+from usn_gpu.plots.canvas import (
     FIT,
     GENERATED,
     TARGET,

@@ -14,12 +14,12 @@ from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.model import decay as decays
 from usn_gpu.model import mixing
-from usn_gpu.model.blocks import draw_blocks
-from usn_gpu.model.cells import CellTree
-from usn_gpu.model.coins import LikelyPairs, likely_pairs
-from usn_gpu.model.pairs import PairModel
 from usn_gpu.model.people import People
 from usn_gpu.model.streams import Stream, stream_keys
+from usn_gpu.sampler.blocks import draw_blocks
+from usn_gpu.sampler.cells import CellTree
+from usn_gpu.sampler.coins import LikelyPairs, likely_pairs
+from usn_gpu.sampler.pairs import PairModel
 
 _TOLERATED_LOSS = 0.001
 

@@ -9,9 +9,9 @@ from usn_gpu.backend import select_backend
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
+from usn_gpu.generation.memory import check_memory
+from usn_gpu.generation.stages import befriend, populate
 from usn_gpu.inputs.scenario import Scenario, load_scenario
-from usn_gpu.model.build import befriend, populate
-from usn_gpu.model.memory import check_memory
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
 from usn_gpu.support import machine

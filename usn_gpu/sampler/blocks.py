@@ -8,8 +8,8 @@ import numpy as np
 
 from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks
-from usn_gpu.model.pairs import PairModel
 from usn_gpu.model.streams import Stream, generator, stream_keys
+from usn_gpu.sampler.pairs import PairModel
 
 # These three shape the blocks, so changing one changes the graph of every seed.
 _PAIR_COST, _BLOCK_COST = 16, 16  # in doubtful candidates

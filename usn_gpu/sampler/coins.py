@@ -9,7 +9,7 @@ import numpy as np
 
 from usn_gpu.compute.chunks import expand_ranges
 from usn_gpu.compute.plan import COIN_THRESHOLD, Coins
-from usn_gpu.model.pairs import PairModel
+from usn_gpu.sampler.pairs import PairModel
 
 # The list may hold a few pairs too many, since the backend tests each one exactly.
 _LISTED_FROM = COIN_THRESHOLD * (1 - 1e-9)

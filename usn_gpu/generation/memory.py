@@ -1,14 +1,14 @@
 """How much memory a run takes, so that one too large is refused before it starts."""
 
+from usn_gpu.analysis import measures
 from usn_gpu.compute.protocols import Backend
-from usn_gpu.errors import InputError
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.support import machine
 
 # Peak bytes, rounded up from the measurements in docs/performance.md.
 _PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 22
 _PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
-_ANALYSIS_PER_PERSON, _ANALYSIS_PER_EDGE = 80, 70
+_ANALYSIS_PER_EDGE = 70
 _FIXED = 32 << 20
 
 
@@ -32,7 +32,7 @@ def peak_bytes(scenario: Scenario) -> float:
 def peak_bytes_with_analysis(scenario: Scenario) -> float:
     people = scenario.territory.people
     edges = expected_friendships(scenario) + (people if scenario.roles else 0)
-    return peak_bytes(scenario) + people * _ANALYSIS_PER_PERSON + edges * _ANALYSIS_PER_EDGE
+    return peak_bytes(scenario) + people * measures.BYTES_PER_PERSON + edges * _ANALYSIS_PER_EDGE
 
 
 def check_memory(scenario: Scenario, backend: Backend) -> None:
@@ -41,24 +41,9 @@ def check_memory(scenario: Scenario, backend: Backend) -> None:
 
 
 def check_host_memory(scenario: Scenario, needed: float) -> None:
-    available = machine.available_memory()
-    if needed > available:
-        raise InputError(
-            f"{scenario.territory.people:,} people with {expected_friendships(scenario):,.0f} "
-            f"friendships need about {machine.gibibytes(needed)} of memory, and "
-            f"{machine.gibibytes(available)} is available. Lower friendship.mean_degree, choose a "
-            "smaller territory or larger tiles, or use a larger machine."
-        )
-
-
-def check_analysis_memory(people: int, edges: int, bytes_per_edge: int) -> None:
-    needed, available = (
-        people * _ANALYSIS_PER_PERSON + edges * bytes_per_edge,
-        machine.available_memory(),
+    machine.check_memory(
+        needed,
+        f"{scenario.territory.people:,} people with {expected_friendships(scenario):,.0f} "
+        "friendships",
+        "Lower friendship.mean_degree, choose a smaller territory or larger tiles",
     )
-    if needed > available:
-        raise InputError(
-            f"Components, clustering and paths of {edges:,} edges need about "
-            f"{machine.gibibytes(needed)} of memory, and {machine.gibibytes(available)} is "
-            "available. Analyse one layer, ask for a table of degrees, or use a larger machine."
-        )

@@ -15,11 +15,11 @@ from usn_gpu._version import __version__
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.model.friendships import Expectation, plan_friendships
 from usn_gpu.model.households import UNPLACED, Households, form_households
 from usn_gpu.model.people import People, draw_people
 from usn_gpu.model.streams import MODEL_REVISION
 from usn_gpu.network import FORMAT, FORMAT_VERSION, Network
+from usn_gpu.sampler.friendships import Expectation, plan_friendships
 from usn_gpu.support.progress import Progress, silent
 
 _MANY_UNPLACED = 0.1

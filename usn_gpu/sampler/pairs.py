@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usn_gpu.model.cells import CellTree
 from usn_gpu.model.people import People
+from usn_gpu.sampler.cells import CellTree
 
 
 @dataclass(frozen=True)
