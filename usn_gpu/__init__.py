@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from usn_gpu import plots
     from usn_gpu.analysis import Analysis, analyze
     from usn_gpu.generation import generate, replicates
-    from usn_gpu.network import Network
+    from usn_gpu.network import Network, load
     from usn_gpu.reports import report
-    from usn_gpu.storage import load
     from usn_gpu.sweeps import sweep
     from usn_gpu.sweeps.results import Sweep, load_sweep
 
@@ -29,7 +28,7 @@ _MODULE_OF = {
     "report": "reports",
     "sweep": "sweeps",
     "generate": "generation",
-    "load": "storage",
+    "load": "network",
     "replicates": "generation",
 }
 

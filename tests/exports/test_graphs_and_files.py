@@ -158,13 +158,13 @@ def test_an_interrupted_export_leaves_the_old_one(town, tmp_path, monkeypatch, k
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     with pytest.raises(usn_gpu.InputError, match="already exists"):
         town.export(tmp_path / "x", kind)
-    whole = batches.storage.people_batches
+    whole = batches.people_batches
 
     def interrupted(*arguments):
         yield next(whole(*arguments))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(batches.storage, "people_batches", interrupted)
+    monkeypatch.setattr(batches, "people_batches", interrupted)
     with pytest.raises(KeyboardInterrupt):
         town.export(tmp_path / "x", kind, overwrite=True, **options)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before

@@ -42,7 +42,7 @@ def friendship_probabilities(network, *model, **settings):
 def count_pairs(networks, people):
     counts = np.zeros((people, people), int)
     for network in networks:
-        counts[network._host_layers()["friendship"]] += 1
+        counts[network.record.host_layers()["friendship"]] += 1
     return counts
 
 

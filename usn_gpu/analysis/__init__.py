@@ -1,6 +1,5 @@
-"""From a Network to figures and tables. Statistics are written once, above a backend's Graph."""
+"""From a record to figures and tables. Statistics are written once, above a backend's Graph."""
 
-import os
 from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,8 @@ from usn_gpu.analysis.measures import PATH_ERROR, Measures
 from usn_gpu.backend import select_backend
 from usn_gpu.errors import InputError, check_choice
 from usn_gpu.model.streams import choose_seed
-from usn_gpu.network import Network
+from usn_gpu.record.core import Record
+from usn_gpu.record.source import Source, as_record
 from usn_gpu.support import machine
 from usn_gpu.support.progress import progress_bar
 
@@ -31,7 +31,7 @@ class Analysis(dict[str, Any]):
         self, figures: dict[str, Any], measures: Measures, backend: str, reason: str
     ) -> None:
         super().__init__(figures)
-        self._measures, self.backend, self.backend_reason = measures, backend, reason
+        self.measures, self.backend, self.backend_reason = measures, backend, reason
 
     def table(self, name: str) -> "pd.DataFrame":
         """Compute one table.
@@ -42,7 +42,7 @@ class Analysis(dict[str, Any]):
         from usn_gpu.analysis.tables import TABLES
 
         check_choice("table", name, TABLES)
-        return TABLES[name](self._measures)
+        return TABLES[name](self.measures)
 
     def __reduce__(self) -> tuple:
         """Pickle the figures alone, and not the graph behind them."""
@@ -61,20 +61,8 @@ def choose_figures(figures: Iterable[str] | None, communities: bool) -> list[str
     return list(dict.fromkeys(names))
 
 
-def as_network(source: Network | str | os.PathLike) -> Network:
-    if isinstance(source, Network):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Give a Network or the folder of a saved one, not a {type(source).__name__}."
-        )
-    from usn_gpu.storage import load
-
-    return load(source)
-
-
 def analyze(
-    network: Network | str | os.PathLike,
+    network: Source | Record,
     layer: str = "all",
     *,
     communities: bool = False,
@@ -92,7 +80,7 @@ def analyze(
     network
         A Network, or the folder of a saved one.
     layer
-        ``"all"``, ``"friendship"`` or ``"household"``.
+        ``"all"``, or the name of one of its layers.
     communities
         Whether to run Louvain too, which takes longer than all the rest.
     figures
@@ -116,9 +104,9 @@ def analyze(
     names, threads = choose_figures(figures, communities), machine.thread_count(threads)
     if not isinstance(path_error, Real) or not 0 <= float(path_error) <= 1:
         raise InputError(f"path_error must be from 0 to 1, such as 0.01, not {path_error!r}.")
-    network = as_network(network)
-    seed = network.seed if seed is None else choose_seed(seed)
+    record = as_record(network)
+    seed = record.seed if seed is None else choose_seed(seed)
     chosen, reason = select_backend(backend, threads, "analysis")
-    measures = Measures(network, layer, chosen, threads, seed, path_error)
+    measures = Measures(record, layer, chosen, threads, seed, path_error)
     with progress_bar(progress) as report:
         return Analysis(compute(measures, names, report), measures, chosen.name, reason)

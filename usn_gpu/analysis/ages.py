@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from usn_gpu.analysis.expected import folded
 from usn_gpu.analysis.measures import Measures, ratio
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
-    """Ids rise with the group and u < v, so nothing falls below the diagonal."""
-    return measures.tally_pairs(measures.network._columns["age_group"], groups)
+    return folded(measures.tally_pairs(measures.record.columns["age_group"], groups))
 
 
 def age_groups(measures: Measures) -> pd.DataFrame:
-    model = measures.network.manifest["model"]
+    model = measures.record.manifest["model"]
     labels = model["age_groups"]
-    people = np.bincount(measures.network._columns["age_group"], minlength=len(labels))
+    people = np.bincount(measures.record.columns["age_group"], minlength=len(labels))
     below = np.interp(
         model["age_group_starts"], model["age_edges"], np.cumsum([0, *model["age_shares"]])
     )
@@ -35,7 +35,7 @@ def age_groups(measures: Measures) -> pd.DataFrame:
 
 
 def age_mixing(measures: Measures) -> pd.DataFrame:
-    labels = np.array(measures.network.manifest["model"]["age_groups"], object)
+    labels = np.array(measures.record.manifest["model"]["age_groups"], object)
     pairs = np.triu_indices(len(labels))
     edges, expected = (
         _edges_by_groups(measures, len(labels))[pairs],

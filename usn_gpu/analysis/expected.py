@@ -1,6 +1,6 @@
-"""What the model expects of a layer, given the people and the households as they were formed.
+"""What the model expects of a layer, given the people and every layer but the friendships.
 
-The model states no expectation of the household layer alone, so there every value is NaN.
+The model states no expectation of another layer alone, so there every value is NaN.
 Capping, which loses at most 0.1% of the friendships, is left out.
 """
 
@@ -14,18 +14,23 @@ from usn_gpu.backend import host
 from usn_gpu.compute.lattice import padded_shape
 from usn_gpu.config.schema import Decay
 from usn_gpu.model.decay import decay_table
-from usn_gpu.network import Network
+from usn_gpu.record.core import Record
+
+
+def folded(by_pair: np.ndarray) -> np.ndarray:
+    """Sums by ordered pairs as sums by unordered pairs, with 0 below the diagonal."""
+    return np.triu(by_pair) + np.tril(by_pair, -1).T
 
 
 class Expected:
-    def __init__(self, network: Network, layer: str, threads: int) -> None:
-        self._network, self._threads = network, threads
-        self._model, self._territory = network.manifest["model"], network._territory
+    def __init__(self, record: Record, layer: str, threads: int) -> None:
+        self._record, self._threads = record, threads
+        self._model, self._territory = record.manifest["model"], record.territory
         self._scale = np.array(self._model["scale"])
         self._group, self._tile, self._fitness = (
-            network._columns[name] for name in ("age_group", "tile", "fitness")
+            record.columns[name] for name in ("age_group", "tile", "fitness")
         )
-        self._household_weight = {"all": 1.0, "friendship": 0.0}.get(layer, np.nan)
+        self._others_weight = {"all": 1.0, "friendship": 0.0}.get(layer, np.nan)
 
     @cached_property
     def _decay(self) -> np.ndarray:
@@ -43,34 +48,46 @@ class Expected:
         return np.diag(self._scale)[self._group] * self._fitness**2
 
     @cached_property
-    def _housemates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each household edge, and what it adds: itself, less the friendship that it rules out."""
-        u, v = self._network._host_layers("household")["household"]
-        friendship = (
-            self._scale[self._group[u], self._group[v]] * self._fitness[u] * self._fitness[v]
-        )
-        return u, v, self._household_weight - friendship
+    def _given(self) -> tuple[np.ndarray, ...]:
+        """The other layers' edges, their flat offsets, and what each adds.
 
-    def _unless_households_alone(self, values: np.ndarray) -> np.ndarray:
-        return values + 0 * self._household_weight
+        That is itself, less the friendship that it rules out if its layer comes first.
+        """
+        names, (row, col) = list(self._record.layers), self._territory.local
+        parts = []
+        for name in (name for name in names if name != "friendship"):
+            u, v = self._record.host_layers(name)[name]
+            here, there = self._tile[u], self._tile[v]
+            offset = abs(row[here] - row[there]) * self._decay.shape[1] + abs(
+                col[here] - col[there]
+            )
+            change = np.full(len(u), self._others_weight)
+            if names.index(name) < names.index("friendship"):
+                scale = self._scale[self._group[u], self._group[v]] * self._decay.take(offset)
+                change -= scale * self._fitness[u] * self._fitness[v]
+            parts.append((u, v, offset, change))
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+    def _if_stated(self, values: np.ndarray) -> np.ndarray:
+        return values + 0 * self._others_weight
 
     @cached_property
     def degree(self) -> np.ndarray:
         pull = host(self._threads).field(self._mass, *self._territory.local, self._decay)
         degree = (self._scale @ (pull + self._mass))[self._group, self._tile] * self._fitness
         degree = np.maximum(degree - self._self_pull, 0)
-        u, v, change = self._housemates
+        u, v, _, change = self._given
         degree += np.bincount(u, change, len(degree)) + np.bincount(v, change, len(degree))
-        return self._unless_households_alone(degree)
+        return self._if_stated(degree)
 
     @cached_property
     def edges_by_groups(self) -> np.ndarray:
         """Edges between groups i <= j; 0 below the diagonal."""
         groups = len(self._scale)
-        u, v, change = self._housemates
+        u, v, _, change = self._given
         pair = self._group[u].astype(np.intp) * groups + self._group[v]
-        at_home = np.bincount(pair, change, groups * groups).reshape(groups, groups)
-        return self._unless_households_alone(np.triu(self._model["expected_friendships"]) + at_home)
+        given = folded(np.bincount(pair, change, groups * groups).reshape(groups, groups))
+        return self._if_stated(np.triu(self._model["expected_friendships"]) + given)
 
     @cached_property
     def edges_by_offset(self) -> np.ndarray:
@@ -89,5 +106,7 @@ class Expected:
         ordered[1:rows] += ordered[:-rows:-1]
         ordered[:, 1:cols] += ordered[:, :-cols:-1]
         edges = np.maximum(ordered[:rows, :cols], 0) * self._decay / 2
-        edges[0, 0] += self._housemates[2].sum() - self._self_pull.sum() / 2
-        return self._unless_households_alone(edges)
+        _, _, offset, change = self._given
+        edges += np.bincount(offset, change, rows * cols).reshape(rows, cols)
+        edges[0, 0] -= self._self_pull.sum() / 2
+        return self._if_stated(edges)

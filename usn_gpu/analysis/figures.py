@@ -43,7 +43,7 @@ def _assortativity(measures: Measures) -> float | None:
 
 
 def _mean_edge_length(measures: Measures) -> float | None:
-    territory = measures.network._territory
+    territory = measures.record.territory
     total = np.sum(measures.edges_by_offset * distance_table(territory.shape, territory.tile_size))
     return float(total / measures.edges) if measures.edges else None
 
@@ -82,7 +82,7 @@ FIGURES = {
     "path_sources": Figure("Path sources", lambda m: len(m.path_length.source_means)),
     "mean_edge_length": Figure("Mean edge length, m", _mean_edge_length),
     "unplaced_percent": Figure(
-        "Unplaced people, %", lambda m: 100 * m.network.manifest["counts"]["unplaced"] / m.people
+        "Unplaced people, %", lambda m: 100 * m.record.manifest["counts"]["unplaced"] / m.people
     ),
     "modularity": Figure("Modularity", _modularity),
     "communities": Figure("Communities", lambda m: int(m.community.max()) + 1),

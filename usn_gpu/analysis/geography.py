@@ -6,11 +6,12 @@ import pandas as pd
 from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.backend import host
 from usn_gpu.model.decay import distance_table
+from usn_gpu.record.columns import to_frame
 
 
 def mean_distances(measures: Measures) -> np.ndarray:
     """For each tile, a resident's mean distance in metres to everyone else."""
-    territory = measures.network._territory
+    territory = measures.record.territory
     distance, residents = distance_table(territory.shape, territory.tile_size), territory.residents
     elsewhere = host(measures.threads).field(residents[None] * 1.0, *territory.local, distance)[0]
     return ratio(elsewhere + (residents - 1) * distance[0, 0], measures.people - 1)
@@ -23,10 +24,10 @@ def edge_lengths(measures: Measures) -> pd.DataFrame:
 
 
 def tiles(measures: Measures) -> pd.DataFrame:
-    tile, residents = measures.network._columns["tile"], measures.network._territory.residents
+    tile, residents = measures.record.columns["tile"], measures.record.territory.residents
     largest = np.zeros(len(residents), np.int64)
     np.maximum.at(largest, tile, measures.degree)
-    return measures.network._tile_frame().assign(
+    return to_frame(measures.record.tile_columns()).assign(
         mean_degree=np.bincount(tile, measures.degree) / residents,
         expected_mean_degree=np.bincount(tile, measures.expected.degree) / residents,
         max_degree=largest,

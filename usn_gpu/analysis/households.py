@@ -7,15 +7,15 @@ from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.inputs.bands import Bands
 from usn_gpu.inputs.households import ROLES, TYPES
 from usn_gpu.model.households import LONE_PARENT, PARENT, PEER, SINGLE, VARIOUS
-from usn_gpu.network import Network
+from usn_gpu.record.core import Record
 
 # The type of each role's household; the unplaced have one of their own, after TYPES.
 _TYPE_OF_ROLE = np.array([0, 1, 1, 2, 3, 3, 4, 5])
 
 
-def _input_tables(network: Network) -> tuple[Bands, np.ndarray, np.ndarray]:
+def _input_tables(record: Record) -> tuple[Bands, np.ndarray, np.ndarray]:
     """Without households, the tables that would make everyone single."""
-    model = network.manifest["model"]["households"]
+    model = record.manifest["model"]["households"]
     if model is None:
         return Bands((0,), None), np.eye(1, len(ROLES)), np.outer(np.eye(1, len(TYPES)), [0, 1])
     roles = np.pad(model["role_shares"], ((0, 0), (0, 1)))
@@ -27,18 +27,18 @@ def _count(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> np.
     return np.bincount(index, minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def _by_type_and_size(network: Network, sizes: int) -> np.ndarray:
-    household = network._columns["household"]
+def _by_type_and_size(record: Record, sizes: int) -> np.ndarray:
+    household = record.columns["household"]
     size = np.bincount(household)
     kind = np.empty(len(size), np.intp)
-    kind[household] = _TYPE_OF_ROLE[network._columns["role"]]
+    kind[household] = _TYPE_OF_ROLE[record.columns["role"].codes]
     return _count(kind, size, (len(TYPES) + 1, max(sizes, size.max() + 1)))
 
 
 def household_roles(measures: Measures) -> pd.DataFrame:
-    bands, expected, _ = _input_tables(measures.network)
-    columns = measures.network._columns
-    people = _count(bands.of(columns["age"]), columns["role"], expected.shape)
+    bands, expected, _ = _input_tables(measures.record)
+    columns = measures.record.columns
+    people = _count(bands.of(columns["age"]), columns["role"].codes, expected.shape)
     return pd.DataFrame(
         {
             "age_band": np.repeat(bands.labels, len(ROLES)),
@@ -51,11 +51,11 @@ def household_roles(measures: Measures) -> pd.DataFrame:
 
 
 def household_types(measures: Measures) -> pd.DataFrame:
-    bands, roles, sizes = _input_tables(measures.network)
-    drawn = np.bincount(bands.of(measures.network._columns["age"]), minlength=len(bands)) @ roles
+    bands, roles, sizes = _input_tables(measures.record)
+    drawn = np.bincount(bands.of(measures.record.columns["age"]), minlength=len(bands)) @ roles
     various_size = max(sizes[-1] @ np.arange(sizes.shape[1]), 1)
     expected = drawn[[SINGLE, LONE_PARENT, PEER, PARENT, VARIOUS]] / [1, 1, 2, 2, various_size]
-    households = _by_type_and_size(measures.network, sizes.shape[1]).sum(axis=1)
+    households = _by_type_and_size(measures.record, sizes.shape[1]).sum(axis=1)
     return pd.DataFrame(
         {
             "type": [*TYPES, ROLES[-1]],
@@ -67,8 +67,8 @@ def household_types(measures: Measures) -> pd.DataFrame:
 
 
 def household_sizes(measures: Measures) -> pd.DataFrame:
-    sizes = _input_tables(measures.network)[2]
-    households = _by_type_and_size(measures.network, sizes.shape[1])[:-1]
+    sizes = _input_tables(measures.record)[2]
+    households = _by_type_and_size(measures.record, sizes.shape[1])[:-1]
     expected = np.pad(sizes, ((0, 0), (0, households.shape[1] - sizes.shape[1])))
     kind, size = np.nonzero(households + expected)
     return pd.DataFrame(

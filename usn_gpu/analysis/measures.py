@@ -12,7 +12,7 @@ from usn_gpu.analysis.paths import PathLength, mean_path_length
 from usn_gpu.compute.chunks import spans
 from usn_gpu.compute.protocols import Array, Backend, Graph, to_host
 from usn_gpu.model.decay import distance_table
-from usn_gpu.network import Network
+from usn_gpu.record.core import Record
 from usn_gpu.support import machine
 
 PATH_ERROR = 0.01
@@ -47,17 +47,17 @@ class Measures:
 
     def __init__(
         self,
-        network: Network,
+        record: Record,
         layer: str,
         backend: Backend,
         threads: int,
         seed: int,
         path_error: float,
     ) -> None:
-        self.network, self.people = network, len(network)
-        self.graph = backend.graph(network._select(layer), self.people)
+        self.record, self.people = record, len(record)
+        self.graph = backend.graph(record.select(layer), self.people)
         self.edges = len(self.graph.u)
-        self.expected = Expected(network, layer, threads)
+        self.expected = Expected(record, layer, threads)
         self.threads, self._seed, self._path_error = threads, seed, path_error
 
     @cached_property
@@ -130,7 +130,7 @@ class Measures:
 
     def offset(self, one: Array, other: Array) -> Array:
         """From two of `position`, their offset as a flat index into the lattice's shape."""
-        cols = self.network._territory.shape[1]
+        cols = self.record.territory.shape[1]
         return abs((one >> 32) - (other >> 32)) * cols + abs(
             (one & 0xFFFFFFFF) - (other & 0xFFFFFFFF)
         )
@@ -138,17 +138,17 @@ class Measures:
     @property
     def position(self) -> np.ndarray:
         """Each person's row and column, in one word so that one lookup fetches both."""
-        row, col = self.network._territory.local
-        return (row << 32 | col).take(self.network._columns["tile"])
+        row, col = self.record.territory.local
+        return (row << 32 | col).take(self.record.columns["tile"])
 
     @cached_property
     def edges_by_offset(self) -> np.ndarray:
-        rows, cols = self.network._territory.shape
+        rows, cols = self.record.territory.shape
         return self.tally(rows * cols, self.offset, self.position).reshape(rows, cols)
 
     def by_length(self, by_offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Lengths in metres, in steps of a tile from half a tile, and the sum nearest to each."""
-        territory = self.network._territory
+        territory = self.record.territory
         tiles = np.rint(distance_table(territory.shape, 1.0)).astype(np.intp)
         sums = np.bincount(tiles.ravel(), by_offset.ravel()).astype(by_offset.dtype)
         return np.maximum(np.arange(len(sums)), 0.5) * territory.tile_size, sums

@@ -36,7 +36,7 @@ def components(measures: Measures) -> pd.DataFrame:
 
 def _inner_edges(measures: Measures, count: int) -> list[np.ndarray]:
     """For each community, the number, total length and greatest length of the edges within it."""
-    xp, territory = measures.graph.xp, measures.network._territory
+    xp, territory = measures.graph.xp, measures.record.territory
     lengths = distance_table(territory.shape, territory.tile_size).ravel()
     millimetres = xp.asarray(np.rint(1000 * lengths).astype(np.uint64))
     edges, total, longest = (
@@ -54,12 +54,12 @@ def _inner_edges(measures: Measures, count: int) -> list[np.ndarray]:
 
 
 def communities(measures: Measures) -> pd.DataFrame:
-    label, network = measures.community, measures.network
+    label, record = measures.community, measures.record
     sizes = np.bincount(label)
     edges, total, longest = _inner_edges(measures, len(sizes))
     variance = np.zeros(len(sizes))
-    for by_tile in network._territory.local:
-        place = by_tile[network._columns["tile"]]
+    for by_tile in record.territory.local:
+        place = by_tile[record.columns["tile"]]
         variance += (
             np.bincount(label, (place - (np.bincount(label, place) / sizes)[label]) ** 2) / sizes
         )
@@ -70,7 +70,7 @@ def communities(measures: Measures) -> pd.DataFrame:
             "edges": edges,
             "mean_edge_length": ratio(total, edges),
             "max_edge_length": np.where(edges > 0, longest, np.nan),
-            "radius": np.sqrt(variance) * network._territory.tile_size,
+            "radius": np.sqrt(variance) * record.territory.tile_size,
         }
     )
 
@@ -80,7 +80,7 @@ def people(measures: Measures) -> pd.DataFrame:
         "id": np.arange(measures.people, dtype=np.int32),
         "degree": measures.degree,
         "expected_degree": measures.expected.degree,
-        "mean_distance": mean_distances(measures)[measures.network._columns["tile"]],
+        "mean_distance": mean_distances(measures)[measures.record.columns["tile"]],
         "local_clustering": measures.local_clustering,
         "component": measures.component,
     }

@@ -36,7 +36,7 @@ def installed_versions() -> dict[str, str | None]:
 
 
 def same_graph(one: Network, other: Network) -> bool:
-    return all(map(np.array_equal, one._edge_arrays("all"), other._edge_arrays("all")))
+    return all(map(np.array_equal, one.record.edge_arrays(), other.record.edge_arrays()))
 
 
 def compare_generation(place: str, overrides: dict) -> bool:
@@ -51,7 +51,7 @@ def compare_analysis() -> bool:
     network = generate("sabaudia", seed=1, backend="gpu")
 
     def primitives(name: str) -> list[np.ndarray]:
-        graph = select_backend(name, 1, "analysis")[0].graph(network._layers, len(network))
+        graph = select_backend(name, 1, "analysis")[0].graph(network.record.layers, len(network))
         _, first_member, label = np.unique(
             graph.components(), return_index=True, return_inverse=True
         )

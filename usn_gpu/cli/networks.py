@@ -29,7 +29,8 @@ def generate(
 
     CONFIG is a YAML file, or one of florence, viterbo, sabaudia and rome.
     """
-    from usn_gpu import generation, storage
+    from usn_gpu import generation
+    from usn_gpu.record import storage
     from usn_gpu.support.progress import progress_bar
 
     overrides = options.parse_settings(settings)
@@ -40,13 +41,13 @@ def generate(
     manifest, counts = network.manifest, network.manifest["counts"]
     click.echo(f"Backend: {manifest['backend']} ({manifest['backend_reason']})", err=True)
     with progress_bar() as progress:
-        storage.save(network, output, overwrite, progress)
+        storage.save(network.record, output, overwrite, progress)
     unplaced = counts["unplaced"] / counts["people"]
+    edges = (f"{len(u):,} {name} edges" for name, (u, _) in network.record.layers.items())
     click.echo(
         f"{network.name}, seed {network.seed}: {counts['people']:,} people in "
         f"{counts['households']:,} households ({unplaced:.2%} unplaced), "
-        f"{counts['household_edges']:,} household edges, "
-        f"{counts['friendship_edges']:,} friendships.\nSaved in {output}"
+        f"{', '.join(edges)}.\nSaved in {output}"
     )
 
 
@@ -123,8 +124,8 @@ def report(folder: str, output: str, **settings: Any) -> None:
 @options.overwrite
 def export(folder: str, output: str, **settings: Any) -> None:
     """Write a saved network for other software."""
-    from usn_gpu import storage
     from usn_gpu.exports import files
+    from usn_gpu.record import storage
     from usn_gpu.support.progress import progress_bar
 
     with progress_bar() as progress:

@@ -24,10 +24,10 @@ workers = click.option(
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 layer = click.option(
     "--layer",
-    type=click.Choice(["all", "friendship", "household"]),
+    metavar="NAME",
     default="all",
     show_default=True,
-    help="Which edges to use.",
+    help="Which edges to use: all, or a layer such as household or friendship.",
 )
 settings = click.option(
     "--set",

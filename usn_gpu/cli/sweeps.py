@@ -17,7 +17,7 @@ _SHOWN_POINTS = 50
 def _finish(result: "Sweep", output: str) -> None:
     """Say where the results are, and exit with 1 if a run failed."""
     results, failed = result.results, len(result.failures)
-    for backend in sorted(result._backends):
+    for backend in sorted(result.backends):
         click.echo(f"Backend: {backend}", err=True)
     click.echo(
         f"{len(results) - failed:,} of {len(results):,} runs finished. Results are in {output}"

@@ -15,7 +15,8 @@ from usn_gpu.errors import InputError
 from usn_gpu.exports import batches
 from usn_gpu.inputs.projection import parse_crs
 from usn_gpu.model.streams import Stream, stream_keys
-from usn_gpu.network import Network
+from usn_gpu.record.batches import tile_table
+from usn_gpu.record.core import Record
 from usn_gpu.support.progress import Progress
 
 
@@ -23,12 +24,13 @@ def _with_shapes(batch: pa.Table, shapes: np.ndarray) -> pa.Table:
     return batch.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary()))
 
 
-def _tiles(network: Network, layer: str) -> pa.Table:
-    territory, tile = network._territory, network._columns["tile"]
+def _tiles(record: Record, layer: str) -> pa.Table:
+    territory, tile = record.territory, record.columns["tile"]
     ends = np.zeros(len(territory.row), np.int64)
-    for batch, end in ((batch, end) for batch in batches.edges(network, layer) for end in "uv"):
+    for batch, end in ((batch, end) for batch in batches.edges(record, layer) for end in "uv"):
         np.add.at(ends, tile[batch[end].to_numpy()], 1)
-    table = pa.table({**network._tile_columns(), "mean_degree": ends / territory.residents})
+    table = batches.plain_table(tile_table(record))
+    table = table.append_column("mean_degree", pa.array(ends / territory.residents))
     (x, y), half = territory.centres(), territory.tile_size / 2
     return _with_shapes(table, shapely.box(x - half, y - half, x + half, y + half))
 
@@ -36,10 +38,10 @@ def _tiles(network: Network, layer: str) -> pa.Table:
 class _Scatter:
     """A fixed random point of each person's tile, so that they can be told apart on a map."""
 
-    def __init__(self, network: Network) -> None:
-        self._tile, self._size = network._columns["tile"], network._territory.tile_size
-        self._centres = np.column_stack(network._territory.centres())
-        self._keys = stream_keys(network.seed, Stream.MAP_POINTS, 2)
+    def __init__(self, record: Record) -> None:
+        self._tile, self._size = record.columns["tile"], record.territory.tile_size
+        self._centres = np.column_stack(record.territory.centres())
+        self._keys = stream_keys(record.seed, Stream.MAP_POINTS, 2)
 
     def __call__(self, people: pa.ChunkedArray) -> np.ndarray:
         ids = people.to_numpy()
@@ -80,19 +82,19 @@ def _write_layer(path: Path, name: str, shape: str, crs: str, tables: Iterator[p
 
 
 def write_geopackage(
-    network: Network, path: Path, layer: str, people: bool, ties: bool, progress: Progress
+    record: Record, path: Path, layer: str, people: bool, ties: bool, progress: Progress
 ) -> None:
-    if network._territory.crs is None:
+    if record.territory.crs is None:
         raise InputError(
             "A GeoPackage needs a place on Earth, and this network has none. "
             "Generate it with `territory.crs` and `territory.origin`, or choose another format."
         )
-    crs, scatter = parse_crs(network._territory.crs, "The network").to_wkt(), _Scatter(network)
-    _write_layer(path, "tiles", "Polygon", crs, iter([_tiles(network, layer)]))
+    crs, scatter = parse_crs(record.territory.crs, "The network").to_wkt(), _Scatter(record)
+    _write_layer(path, "tiles", "Polygon", crs, iter([_tiles(record, layer)]))
     if people:
         points = (
             _with_shapes(batch, shapely.points(scatter(batch["id"])))
-            for batch in batches.people(network, progress)
+            for batch in batches.people(record, progress)
         )
         _write_layer(path, "people", "Point", crs, points)
     if ties:
@@ -101,6 +103,6 @@ def write_geopackage(
                 batch,
                 shapely.linestrings(np.stack([scatter(batch["u"]), scatter(batch["v"])], axis=1)),
             )
-            for batch in batches.edges(network, layer, progress)
+            for batch in batches.edges(record, layer, progress)
         )
         _write_layer(path, "ties", "LineString", crs, lines)

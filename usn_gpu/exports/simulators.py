@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from usn_gpu.errors import import_extra
-from usn_gpu.network import Network
+from usn_gpu.record.columns import Column, plain, to_arrow
+from usn_gpu.record.core import Record
 
-# Households get Covasim's own values for them; friendships those for a layer it does not know.
-_COVASIM_FACTORS = {
-    "beta_layer": {"household": 3.0, "friendship": 1.0},
-    "iso_factor": {"household": 0.3, "friendship": 0.2},
-    "quar_factor": {"household": 0.6, "friendship": 0.3},
-}
+_COVASIM_FACTORS = ("beta_layer", "iso_factor", "quar_factor")
+# Covasim's own values for the kinds of layer that it knows, and for any other.
+_COVASIM_LAYERS, _COVASIM_OTHER = {"household": (3.0, 0.3, 0.6)}, (1.0, 0.2, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +19,7 @@ class _Given:
     """A state's default. Starsim calls it for the first people, and again for those born later."""
 
     values: np.ndarray
-    newborn: int
+    newborn: Any
 
     def __call__(self, count: int) -> np.ndarray:
         if count == len(self.values):
@@ -29,19 +27,36 @@ class _Given:
         return np.full(count, self.newborn, self.values.dtype)
 
 
-def _people_and_layers(
-    network: Network, layer: str, people_class: type, layer_class: type
-) -> dict[str, Any]:
+def _state(name: str, column: Column) -> Any:
+    """Whole numbers and floats keep their width, which Starsim's own kinds of state would cut."""
     import starsim
 
-    columns = network._columns
-    # A state cannot share its name with a layer.
-    extras = [
-        starsim.IntArr(f"{name}_id", default=_Given(columns[name], -1))
-        for name in ("household", "tile")
-    ]
-    people = people_class(len(network), extra_states=extras)
-    people.age.default = _Given(columns["age"], 0)
+    values = column
+    if not isinstance(values, np.ndarray):
+        values = plain(to_arrow(column)).to_numpy(zero_copy_only=False)
+    if values.dtype.kind in "iu":
+        return starsim.IntArr(name, default=_Given(values, -1))
+    if values.dtype.kind == "b":
+        return starsim.BoolArr(name, default=_Given(values, False))
+    missing = np.nan if values.dtype.kind == "f" else None
+    return starsim.Arr(name, dtype=values.dtype, nan=missing, default=_Given(values, missing))
+
+
+def _people_and_layers(
+    record: Record, layer: str, people_class: type, layer_class: type
+) -> dict[str, Any]:
+    columns = dict(record.columns)
+    age = columns.pop("age")
+    # A state cannot share its name with a layer, or with anything that the simulator's people have.
+    ids, own = {"tile", *record.layers}, set(dir(people_class(1)))
+    extras = []
+    for name, column in columns.items():
+        state = f"{name}_id" if name in ids else name
+        while state in own or (state != name and state in columns):
+            state += "_"
+        extras.append(_state(state, column))
+    people = people_class(len(record), extra_states=extras)
+    people.age.default = _Given(age, 0)
     # Each pair once: the simulators transmit both ways along an edge.
     layers = [
         layer_class(
@@ -50,23 +65,25 @@ def _people_and_layers(
             p2=v.astype(np.int64),
             beta=np.ones(len(u), np.float32),
         )
-        for name, (u, v) in network._host_layers(layer).items()
+        for name, (u, v) in record.host_layers(layer).items()
     ]
     return {"people": people, "networks": layers}
 
 
-def to_starsim(network: Network, layer: str) -> dict[str, Any]:
+def to_starsim(record: Record, layer: str) -> dict[str, Any]:
     starsim = import_extra("starsim", "starsim")
     from usn_gpu.exports.starsim_layer import FixedLayer
 
-    return _people_and_layers(network, layer, starsim.People, FixedLayer)
+    return _people_and_layers(record, layer, starsim.People, FixedLayer)
 
 
-def to_covasim(network: Network, layer: str) -> dict[str, Any]:
+def to_covasim(record: Record, layer: str) -> dict[str, Any]:
     covasim = import_extra("covasim", "covasim")
-    arguments = _people_and_layers(network, layer, covasim.People, covasim.Layer)
+    arguments = _people_and_layers(record, layer, covasim.People, covasim.Layer)
     factors = {
-        factor: {name: values[name] for name in network._select(layer)}
-        for factor, values in _COVASIM_FACTORS.items()
+        factor: {
+            name: _COVASIM_LAYERS.get(name, _COVASIM_OTHER)[index] for name in record.select(layer)
+        }
+        for index, factor in enumerate(_COVASIM_FACTORS)
     }
-    return {"pop_size": len(network), **arguments, **factors}
+    return {"pop_size": len(record), **arguments, **factors}

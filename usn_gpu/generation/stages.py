@@ -18,7 +18,9 @@ from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.households import UNPLACED, Households, form_households
 from usn_gpu.model.people import People, draw_people
 from usn_gpu.model.streams import MODEL_REVISION
-from usn_gpu.network import FORMAT, FORMAT_VERSION, Network
+from usn_gpu.network import Network
+from usn_gpu.record.columns import Coded
+from usn_gpu.record.core import FORMAT
 from usn_gpu.sampler.friendships import Expectation, plan_friendships
 from usn_gpu.support.progress import Progress, silent
 
@@ -63,6 +65,11 @@ def populate(
                 partial(progress, "Households"),
             )
     return Population(scenario, seed, people, households, timings)
+
+
+def layer_names(scenario: Scenario) -> list[str]:
+    """The layers that a network of this scenario will have."""
+    return ["household", "friendship"]
 
 
 def versions() -> dict[str, str]:
@@ -121,7 +128,6 @@ def befriend(
         )
     manifest = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
         "seed": population.seed,
         "config": scenario.config.model_dump(mode="json"),
         "input_hashes": dict(scenario.hashes),
@@ -134,9 +140,6 @@ def befriend(
             "tiles": len(scenario.territory.residents),
             "households": int(households.household.max()) + 1,
             "unplaced": unplaced,
-            "edges": len(households.u) + len(u),
-            "household_edges": len(households.u),
-            "friendship_edges": len(u),
             "friendships_between_housemates": dropped,
             "expected_loss_from_capping": expectation.capping_loss,
             "candidates": plan.candidates,
@@ -151,7 +154,7 @@ def befriend(
         "age_group": people.group,
         "fitness": people.fitness,
         "household": households.household,
-        "role": households.role,
+        "role": Coded(households.role, ROLES),
     }
     layers = {"household": (households.u, households.v), "friendship": (u, v)}
     return Network(manifest, scenario.territory, columns, layers)

@@ -30,19 +30,19 @@ def _draw_map(
 
 def population_map(source: Source) -> Figure:
     """Residents per tile, and a sample of people at random points of their tiles."""
-    network = analysed(source)._measures.network
-    territory, (figure, (left, right)) = network._territory, canvas(2, height=4.4)
+    record = analysed(source).measures.record
+    territory, (figure, (left, right)) = record.territory, canvas(2, height=4.4)
     scale = LogNorm(territory.residents.min(), territory.residents.max() + 1)
     _draw_map(
         left, territory, territory.residents, "Residents per tile", cmap="magma_r", norm=scale
     )
-    random = generator(network.seed, Stream.MAP_SAMPLE)
-    sample = random.permutation(np.unique(random.randint(0, len(network), _SAMPLED_PEOPLE)))
-    tile, km = network._columns["tile"][sample], territory.tile_size / 1000
+    random = generator(record.seed, Stream.MAP_SAMPLE)
+    sample = random.permutation(np.unique(random.randint(0, len(record), _SAMPLED_PEOPLE)))
+    tile, km = record.columns["tile"][sample], territory.tile_size / 1000
     north, east = (
         (place[tile] + random.random_sample(len(tile))) * km for place in territory.local
     )
-    dots = right.scatter(east, north, 5, network._columns["age"][sample], linewidths=0)
+    dots = right.scatter(east, north, 5, record.columns["age"][sample], linewidths=0)
     figure.colorbar(dots, shrink=0.8, label="Age")
     right.set(title=f"{len(sample):,} people at random", xlabel="km east", aspect=1)
     right.set(xlim=left.get_xlim(), ylim=left.get_ylim())
@@ -52,7 +52,7 @@ def population_map(source: Source) -> Figure:
 def degree_maps(source: Source) -> Figure:
     """Mean degree per tile beside its expected value, and the maximum degree."""
     analysis = analysed(source)
-    tiles, territory = analysis.table("tiles"), analysis._measures.network._territory
+    tiles, territory = analysis.table("tiles"), analysis.measures.record.territory
     means = tiles[["mean_degree", "expected_mean_degree"]].dropna(axis=1)
     figure, axes = canvas(means.shape[1] + 1, height=3.3)
     for panel, column in zip(axes, means, strict=False):
@@ -64,15 +64,15 @@ def degree_maps(source: Source) -> Figure:
 
 def adjacency(source: Source) -> Figure:
     """The adjacency matrix, with people ordered by age group and then by tile."""
-    measures = analysed(source)._measures
-    size, group = min(_ADJACENCY_PIXELS, measures.people), measures.network._columns["age_group"]
+    measures = analysed(source).measures
+    size, group = min(_ADJACENCY_PIXELS, measures.people), measures.record.columns["age_group"]
     upper = measures.tally_pairs(np.arange(measures.people) * size // measures.people, size)
     edges = upper + np.triu(upper, 1).T
     figure, (axes,) = canvas(height=4.6)
     scale = LogNorm(1, max(edges.max(), 2))
     drawn = axes.imshow(positive(edges), cmap="magma_r", norm=scale, extent=(0, 1, 1, 0))
     figure.colorbar(drawn, shrink=0.8, label="Edges")
-    labels = measures.network.manifest["model"]["age_groups"]
+    labels = measures.record.manifest["model"]["age_groups"]
     shares = np.bincount(group, minlength=len(labels)) / measures.people
     for axis in (axes.xaxis, axes.yaxis):
         name_ticks(axis, labels, np.cumsum(shares) - shares / 2)

@@ -43,14 +43,14 @@ def _draw_sizes(axes: Axes, ranks: np.ndarray, sizes: np.ndarray, what: str) -> 
 def components(source: Source) -> Figure:
     """The sizes of the 50 largest components."""
     figure, (axes,) = canvas()
-    _draw_sizes(axes, *largest_sizes(analysed(source)._measures.component), "components")
+    _draw_sizes(axes, *largest_sizes(analysed(source).measures.component), "components")
     return figure
 
 
 def communities(source: Source) -> Figure:
     """The sizes of the 50 largest Louvain communities, and how far their edges reach."""
     analysis, (figure, (left, right)) = analysed(source), canvas(2)
-    ranks, sizes = largest_sizes(analysis._measures.community)
+    ranks, sizes = largest_sizes(analysis.measures.community)
     _draw_sizes(left, ranks, sizes, "communities")
     table = analysis.table("communities").head(len(ranks))
     for column, label, colour in (
@@ -68,7 +68,7 @@ def communities(source: Source) -> Figure:
 def clustering(source: Source) -> Figure:
     """Local clustering and the neighbours' mean degree, by degree, beside a random graph's."""
     analysis, (figure, (left, right)) = analysed(source), canvas(2)
-    table, measures = analysis.table("degrees"), analysis._measures
+    table, measures = analysis.table("degrees"), analysis.measures
     degree, ends = table["degree"].to_numpy(), max(2 * measures.edges, 1)
     neighbour = np.full(len(degree), table["people"] @ degree**2 / ends)
     closed = np.where(degree > 1, np.minimum((neighbour - 1) ** 2 / ends, 1), 0)
@@ -81,7 +81,7 @@ def clustering(source: Source) -> Figure:
 
 def path_lengths(source: Source) -> Figure:
     """Each path source's mean distance to the people it reaches."""
-    measures, (figure, (axes,)) = analysed(source)._measures, canvas()
+    measures, (figure, (axes,)) = analysed(source).measures, canvas()
     axes.set(title="Path length", xlabel="Mean steps from a source", ylabel="Sources")
     if (mean := measures.path_length.mean) is None:
         note(axes, "No edges")

@@ -61,7 +61,7 @@ def sweep_figures(
 
     By default that is every figure, against the key with the most values, numeric ones first.
     """
-    summary, available = sweep.summary, sweep._summarised
+    summary, available = sweep.summary, sweep.summarised
     names = (
         [name for name in available if name not in _UNPLOTTED] or available
         if figures is None
@@ -69,7 +69,7 @@ def sweep_figures(
     )
     for name in names:
         check_choice("figure", name, available)
-    keys = sweep._varied_keys
+    keys = sweep.varied_keys
     is_number = {
         key: summary[key].dtype.kind in "if" and summary[key].notna().all() for key in sweep.keys
     }
@@ -111,7 +111,7 @@ def sweep_distributions(sweep: "Sweep", points: Sequence[int] | None = None) -> 
     """
     summary, table = sweep.summary, sweep.distributions
     points = list(summary.index[:MOST_CURVES] if points is None else points)
-    keys = sweep._varied_keys
+    keys = sweep.varied_keys
     names = [name for name in _DISTRIBUTIONS if (table["distribution"] == name).any()]
     figure, axes = canvas(max(len(names), 1), columns=2)
     lines = {}

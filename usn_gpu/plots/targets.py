@@ -87,11 +87,11 @@ def degree_by_distance(source: Source) -> Figure:
 
 def expected_degree(source: Source) -> Figure:
     """Each person's degree against their expected degree: the mean and its spread, in bins."""
-    measures, (figure, (axes,)) = analysed(source)._measures, canvas()
+    measures, (figure, (axes,)) = analysed(source).measures, canvas()
     axes.set(title="Degree against its expectation", xlabel="Expected degree", ylabel="Degree")
     people = pd.DataFrame({"degree": measures.degree, "expected": measures.expected.degree})
     if people["expected"].isna().any():
-        note(axes, "The model expects nothing of households alone")
+        note(axes, "The model expects nothing of this layer alone")
         return figure
     bins = people.groupby(pd.cut(people["expected"], _BINS, labels=False))
     means, spread = bins.mean(), bins["degree"].std().fillna(0)

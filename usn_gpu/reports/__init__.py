@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from usn_gpu.analysis import as_network
 from usn_gpu.errors import InputError
 from usn_gpu.network import Network
+from usn_gpu.record.source import as_record
 from usn_gpu.support import atomic
 from usn_gpu.support.progress import progress_bar
 
@@ -53,9 +53,7 @@ def report(
         source = load_sweep(source)
     with progress_bar(progress) as show:
         if not isinstance(source, Sweep):
-            page = pages.network_page(
-                as_network(source), layer, communities, backend, threads, show
-            )
+            page = pages.network_page(as_record(source), layer, communities, backend, threads, show)
         elif layer == "all":
             page = pages.sweep_page(source, show)
         else:

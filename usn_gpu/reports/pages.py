@@ -9,13 +9,13 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from usn_gpu import plots
+import usn_gpu.plots as plots
 from usn_gpu._version import __version__
 from usn_gpu.analysis import analyze, choose_figures
 from usn_gpu.analysis.figures import FIGURES, compute
-from usn_gpu.network import Network
 from usn_gpu.plots.canvas import png
 from usn_gpu.plots.sweeps import MOST_CURVES
+from usn_gpu.record.core import Record
 from usn_gpu.support.progress import Progress
 from usn_gpu.support.spelling import readable
 from usn_gpu.sweeps.results import Sweep
@@ -60,15 +60,15 @@ def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
 
 
 def network_page(
-    network: Network,
+    record: Record,
     layer: str,
     communities: bool,
     backend: str,
     threads: int | None,
     progress: Progress,
 ) -> str:
-    analysis = analyze(network, layer, figures=[], backend=backend, threads=threads)
-    figures = compute(analysis._measures, choose_figures(None, communities), progress)
+    analysis = analyze(record, layer, figures=[], backend=backend, threads=threads)
+    figures = compute(analysis.measures, choose_figures(None, communities), progress)
     sections = {}
     for index, (title, functions) in enumerate(_SECTIONS.items()):
         progress("Drawing", index / len(_SECTIONS))
@@ -77,9 +77,9 @@ def network_page(
     labelled = {name: (FIGURES[name].label, value) for name, value in figures.items()}
     return _render(
         "network.html",
-        title=network.name,
-        layer=layer,
-        manifest=network.manifest,
+        title=record.name,
+        layers=list(record.select(layer)),
+        manifest=record.manifest,
         analysis=analysis,
         headlines=[labelled[name] for name in _HEADLINES],
         figures=labelled.values(),
@@ -104,7 +104,7 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
             for start in starts
         ],
     }
-    names = sweep._summarised
+    names = sweep.summarised
     rows = [
         [
             *(grid_value(row[key]) for key in sweep.keys),
@@ -129,5 +129,5 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
         points=len(summary),
         plotted=min(len(summary), len(starts) * MOST_CURVES),
         failures=sweep.failures["error"].value_counts().head(20).items(),
-        backends=sorted(sweep._backends),
+        backends=sorted(sweep.backends),
     )

@@ -1,9 +1,10 @@
 """Values as people read them, and as spreadsheets may safely open them."""
 
 import math
+import re
 from numbers import Real
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
 
 
 def readable(value: object) -> str:
@@ -18,8 +19,4 @@ def readable(value: object) -> str:
 
 def inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula, with the apostrophe that keeps it text."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-        else value
-    )
+    return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value

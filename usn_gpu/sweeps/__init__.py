@@ -111,7 +111,7 @@ def sweep(
                 _store(folder, finished, total - len(runs), total, progress)
         finally:
             result = Sweep(folder)
-            result._write_tables()
+            result.write_tables()
     if (others := files.count_runs(folder) - total) > 0:
         warn(f"{others:,} earlier runs are not in this grid or seeds. They are kept, unlisted.")
     if len(failures := result.failures):

@@ -9,9 +9,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from usn_gpu import storage
 from usn_gpu.errors import InputError
 from usn_gpu.support import atomic
+from usn_gpu.support.manifests import check_version, read_json
 
 MANIFEST, _LOCK = "sweep.json", ".lock"
 FORMAT, FORMAT_VERSION = "usn-gpu sweep", 1
@@ -37,9 +37,9 @@ def is_sweep(folder: Path) -> bool:
 def read_manifest(folder: Path) -> dict[str, Any]:
     if not is_sweep(folder):
         raise InputError(f"{folder} is not a sweep: it has no {MANIFEST}. Check the path.")
-    manifest = storage.read_json(folder / MANIFEST) or {}
+    manifest = read_json(folder / MANIFEST) or {}
     if manifest.get("format") == FORMAT:
-        storage.check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
+        check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
         if all(key in manifest for key in _MANIFEST_KEYS):
             return manifest
     raise InputError(f"{folder / MANIFEST} is truncated, or not usn-gpu's. Restore a copy.")
@@ -85,7 +85,7 @@ def network_path(point: str, seed: int) -> str:
 
 def read_run(folder: Path, point: str, seed: int) -> Record | None:
     """None for a run that has not ended, or whose file is damaged: it is then run again."""
-    record = storage.read_json(folder / "runs" / point / f"{seed}.json")
+    record = read_json(folder / "runs" / point / f"{seed}.json")
     return record if record and "error" in record else None
 
 
@@ -98,5 +98,5 @@ def count_runs(folder: Path) -> int:
 
 
 def has_finished_run(folder: Path, point: str) -> bool:
-    records = map(storage.read_json, (folder / "runs" / point).glob("*.json"))
+    records = map(read_json, (folder / "runs" / point).glob("*.json"))
     return any(record and record.get("error") is None for record in records)

@@ -6,7 +6,7 @@ import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ValidationError, field_validator
 
@@ -17,8 +17,8 @@ from usn_gpu.config.files import is_file
 from usn_gpu.config.schema import Config, Section
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
+from usn_gpu.generation.stages import layer_names
 from usn_gpu.inputs.scenario import Scenario, load_scenario
-from usn_gpu.network import LAYERS
 from usn_gpu.support import bundled, limits
 
 _MOST_FAULTS = 10
@@ -29,7 +29,7 @@ class SweepFile(Section):
     base: Any
     seeds: Any
     grid: Any = None
-    layer: Literal["all", "friendship", "household"] = "all"
+    layer: str = "all"
     figures: tuple[str, ...] | None = None
     communities: bool = False
     keep_networks: bool = False
@@ -143,10 +143,9 @@ class Plan:
             overrides.pop("layer", self.file.layer),
             self._draft(overrides.pop("base", self.file.base)),
         )
-        check_choice("layer", layer, ["all", *LAYERS])
-        return Point(
-            values, layer, load_scenario(draft.resolve(overrides, self.folder), draft.label)
-        )
+        scenario = load_scenario(draft.resolve(overrides, self.folder), draft.label)
+        check_choice("layer", layer, ["all", *layer_names(scenario)])
+        return Point(values, layer, scenario)
 
     def _expand(self) -> list[Point]:
         count = sum(math.prod(map(len, grid.values())) for grid in self.file.grid)

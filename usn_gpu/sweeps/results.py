@@ -60,7 +60,7 @@ class Sweep:
         points = self.manifest["points"]
         columns = {key: _column([point["columns"][key] for point in points]) for key in self.keys}
         self._grid = pd.DataFrame(columns, index=range(len(points)))
-        self._backends: set[str] = set()  # each with its reason
+        self.backends: set[str] = set()  # each with its reason
         self._point, self.results = self._read_results()
 
     def _runs(self) -> Iterator[tuple[int, int, files.Record]]:
@@ -80,7 +80,7 @@ class Sweep:
                 "error": record["error"],
             }
             if record["error"] is None:
-                self._backends.add(f"{record['backend']} ({record['backend_reason']})")
+                self.backends.add(f"{record['backend']} ({record['backend_reason']})")
                 if keep:
                     row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
             point.append(index)
@@ -109,13 +109,13 @@ class Sweep:
         return summarise(self._grid, values, self._point[finished])
 
     @property
-    def _summarised(self) -> list[str]:
+    def summarised(self) -> list[str]:
         """The columns of `results` that `summary` has a mean of."""
         own = self.summary.columns.drop(self.keys)
         return [name.removesuffix("_mean") for name in own if name.endswith("_mean")]
 
     @property
-    def _varied_keys(self) -> list[str]:
+    def varied_keys(self) -> list[str]:
         return [key for key in self.keys if self._grid[key].nunique(dropna=False) > 1]
 
     @property
@@ -134,7 +134,7 @@ class Sweep:
         table = pd.DataFrame(rows, columns=["point", "seed", "distribution", "x", "y"])
         return table.explode(["x", "y"], ignore_index=True).astype({"x": float, "y": float})
 
-    def _write_tables(self) -> None:
+    def write_tables(self) -> None:
         with atomic.new_file(self.folder / "results.parquet") as partial:
             self.results.to_parquet(partial, index=False)
         write_csv(self.results, self.folder / "results.csv")

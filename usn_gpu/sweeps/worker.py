@@ -41,8 +41,8 @@ class Job:
 
 def _distributions(measures: Measures, figures: list[str]) -> dict[str, dict[str, list]]:
     """Those that cost next to nothing beside these figures, as x and y."""
-    network = measures.network
-    group, starts = network._columns["age_group"], network.manifest["model"]["age_group_starts"]
+    record = measures.record
+    group, starts = record.columns["age_group"], record.manifest["model"]["age_group_starts"]
     by_age = ratio(
         np.bincount(group, measures.degree, len(starts)), np.bincount(group, minlength=len(starts))
     )
@@ -94,7 +94,7 @@ def _run(job: Job, seed: int, threads: int) -> Outcome:
     del population
     analyser, _ = select_backend(job.backend, threads, "analysis")
     with analyser.exclusive():
-        measures = Measures(network, job.layer, analyser, threads, seed, PATH_ERROR)
+        measures = Measures(network.record, job.layer, analyser, threads, seed, PATH_ERROR)
         figures, distributions = (
             compute(measures, job.figures),
             _distributions(measures, job.figures),

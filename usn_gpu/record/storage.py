@@ -1,8 +1,8 @@
-"""A Network on disk: three Parquet files and a manifest. docs/formats.md describes them."""
+"""A Record on disk: three Parquet files and a manifest. docs/formats.md describes them."""
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,51 +10,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from usn_gpu.compute.chunks import spans
-from usn_gpu.compute.protocols import to_host
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.territory import Territory
-from usn_gpu.network import FORMAT, FORMAT_VERSION, LAYERS, Network
+from usn_gpu.record.batches import edge_batches, people_batches, tile_table
+from usn_gpu.record.columns import Coded, from_arrow
+from usn_gpu.record.core import FORMAT, FORMAT_1_LAYERS, FORMAT_VERSION, Record
 from usn_gpu.support import atomic
+from usn_gpu.support.manifests import check_version, read_json
 from usn_gpu.support.progress import Progress, silent
 
 MANIFEST = "manifest.json"
 _TABLES = ("people.parquet", "edges.parquet", "tiles.parquet")
 _ROWS_PER_GROUP = 1 << 20
-_PEOPLE_TYPES: dict[str, type] = {
-    "tile": np.int32,
-    "age": np.float32,
-    "age_group": np.int8,
-    "fitness": np.float64,
-    "household": np.int32,
-    "role": np.int8,
-}
 _MANIFEST_KEYS = ("seed", "config", "backend", "counts", "model", "files")
-
-
-def _labelled(codes: np.ndarray, labels: Iterable[str]) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(codes, pa.array(list(labels)))
-
-
-def people_batches(network: Network, rows: int = _ROWS_PER_GROUP) -> Iterator[pa.Table]:
-    for span in spans(len(network), rows):
-        columns = {name: values[span] for name, values in network._columns.items()}
-        ids = np.arange(span.start, span.stop, dtype=np.int32)
-        yield pa.table({"id": ids, **columns, "role": _labelled(columns["role"], ROLES)})
-
-
-def edge_batches(
-    network: Network, layer: str = "all", rows: int = _ROWS_PER_GROUP
-) -> Iterator[pa.Table]:
-    """At least one batch, even without edges. A device's edges come over a batch at a time."""
-    names = list(network._layers)
-    for name, (u, v) in network._select(layer).items():
-        for span in spans(len(u), rows) or [slice(0, 0)]:
-            codes = np.full(span.stop - span.start, names.index(name), np.int8)
-            yield pa.table(
-                {"u": to_host(u[span]), "v": to_host(v[span]), "layer": _labelled(codes, names)}
-            )
 
 
 def _write_parquet(path: Path, batches: Iterator[pa.Table], total: int, progress: Progress) -> None:
@@ -73,26 +42,6 @@ def _write_parquet(path: Path, batches: Iterator[pa.Table], total: int, progress
             written += batch.num_rows
             progress(f"Saving {path.stem}", written / max(total, 1))
             batch = next(batches, None)
-
-
-def read_json(path: Path) -> dict[str, Any] | None:
-    """A file's JSON object, or None if it has none."""
-    try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return None
-    return content if isinstance(content, dict) else None
-
-
-def check_version(record: dict[str, Any], path: Path, newest: int) -> None:
-    version = record.get("format_version")
-    if isinstance(version, int) and version > newest:
-        raise InputError(
-            f"{path} has format version {version}, newer than the {newest} that this usn-gpu "
-            "reads. Upgrade usn-gpu."
-        )
-    if version != newest:
-        raise InputError(f"{path} is damaged: it has no valid format_version. Restore a copy.")
 
 
 def check_target(path: str | os.PathLike, overwrite: bool) -> Path:
@@ -124,44 +73,46 @@ def check_target(path: str | os.PathLike, overwrite: bool) -> Path:
 
 
 def save(
-    network: Network, path: str | os.PathLike, overwrite: bool, progress: Progress = silent
+    record: Record, path: str | os.PathLike, overwrite: bool, progress: Progress = silent
 ) -> None:
-    tiles = pa.table(network._tile_columns())
+    record, tiles = record.stamped(), tile_table(record)
     sources = (
-        (people_batches(network), len(network)),
-        (edge_batches(network), network.manifest["counts"]["edges"]),
+        (people_batches(record, _ROWS_PER_GROUP), len(record)),
+        (edge_batches(record, "all", _ROWS_PER_GROUP), record.edge_count()),
         (iter([tiles]), len(tiles)),
     )
     with atomic.new_folder(check_target(path, overwrite)) as folder:
         for name, (batches, total) in zip(_TABLES, sources, strict=True):
             _write_parquet(folder / name, batches, total, progress)
         sizes = {name: {"bytes": (folder / name).stat().st_size} for name in _TABLES}
-        manifest = json.dumps({**network.manifest, "files": sizes}, indent=2)
+        manifest = json.dumps({**record.manifest, "files": sizes}, indent=2)
         (folder / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
         check_target(path, overwrite)  # another process may have written there meanwhile
 
 
-def _read_columns(
-    path: Path, rows: int, types: dict[str, type], labels: tuple[str, ...] = ()
-) -> dict[str, np.ndarray]:
-    """Fill arrays a batch at a time, so that loading takes little more than the result."""
+def _read_columns(path: Path, rows: int, skipped: tuple[str, ...]) -> dict[str, Any]:
+    """Fill plain numbers a batch at a time, so that loading takes little more than the result."""
     with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
         if file.metadata.num_rows != rows:
             raise ValueError(f"it has {file.metadata.num_rows:,} rows, not {rows:,}")
-        columns: dict[str, np.ndarray] = {
-            name: np.empty(rows, kind) for name, kind in types.items()
+        return {
+            field.name: _read_column(file, field, rows)
+            for field in file.schema_arrow
+            if field.name not in skipped
         }
-        filled = 0
-        for table in file.iter_batches(columns=list(types), use_threads=False) if rows else ():
-            for name, target in columns.items():
-                values = table[name]
-                if pa.types.is_dictionary(values.type):
-                    codes = np.array([labels.index(text) for text in values.dictionary.to_pylist()])
-                    target[filled : filled + len(table)] = codes[values.indices.to_numpy()]
-                else:
-                    target[filled : filled + len(table)] = values.to_numpy()
-            filled += len(table)
-    return columns
+
+
+def _read_column(file: pq.ParquetFile, field: pa.Field, rows: int) -> Any:
+    if pa.types.is_integer(field.type) or pa.types.is_floating(field.type):
+        values, filled = np.empty(rows, field.type.to_pandas_dtype()), 0
+        for batch in file.iter_batches(columns=[field.name], use_threads=False) if rows else ():
+            if batch[0].null_count:
+                break
+            values[filled : filled + len(batch)] = batch[0].to_numpy()
+            filled += len(batch)
+        if filled == rows:
+            return values
+    return from_arrow(file.read([field.name], use_threads=False)[0])
 
 
 def _read_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
@@ -180,14 +131,7 @@ def _read_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
     return manifest
 
 
-def load(path: str | os.PathLike) -> Network:
-    """Open a saved network.
-
-    Raises
-    ------
-    InputError
-        If a file is missing, truncated or corrupt, or the format is newer than this release.
-    """
+def load(path: str | os.PathLike) -> Record:
     folder = atomic.resolve(path)
     atomic.recover(folder)
     manifest = _read_manifest(folder, path)
@@ -199,20 +143,23 @@ def load(path: str | os.PathLike) -> Network:
             if size != written:
                 raise ValueError(f"it has {size:,} bytes, not {written:,}")
         name = "people.parquet"
-        people = _read_columns(folder / name, counts["people"], _PEOPLE_TYPES, ROLES)
+        people = _read_columns(folder / name, counts["people"], ("id",))
+        role = people["role"]
+        codes = np.array([ROLES.index(label) for label in role.labels], np.int8)
+        people["role"] = Coded(codes[role.codes], ROLES)
         name = "tiles.parquet"
-        types: dict[str, Any] = dict.fromkeys(("row", "col", "residents"), np.int64)
-        row, col, residents = _read_columns(folder / name, counts["tiles"], types).values()
+        tiles = _read_columns(folder / name, counts["tiles"], ("tile", "lon", "lat"))
+        row, col, residents = (tiles[column] for column in ("row", "col", "residents"))
         origin = model["origin"] and tuple(model["origin"])
         territory = Territory(row, col, residents, model["tile_size"], model["crs"], origin)
         name = "edges.parquet"
-        types = {"u": np.int32, "v": np.int32}
-        u, v = _read_columns(folder / name, counts["edges"], types).values()
-        ends = np.cumsum([counts[f"{layer}_edges"] for layer in LAYERS])[:-1]
+        u, v = _read_columns(folder / name, counts["edges"], ("layer",)).values()
+        names = manifest.get("layers", FORMAT_1_LAYERS)
+        ends = np.cumsum([counts[f"{layer}_edges"] for layer in names])[:-1]
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"{folder / name} is missing, truncated or damaged ({error}). "
             "Restore a copy, or generate the network again from its seed."
         ) from None
-    layers = dict(zip(LAYERS, zip(np.split(u, ends), np.split(v, ends), strict=True), strict=True))
-    return Network(manifest, territory, people, layers)
+    layers = dict(zip(names, zip(np.split(u, ends), np.split(v, ends), strict=True), strict=True))
+    return Record(manifest, territory, people, layers)

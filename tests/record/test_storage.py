@@ -11,11 +11,10 @@ import pytest
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu import storage
 from usn_gpu.support import atomic
 
 FILES = ["edges.parquet", "manifest.json", "people.parquet", "tiles.parquet"]
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture
@@ -92,8 +91,8 @@ def test_a_flipped_bit_is_noticed(saved):
 
 def test_a_newer_format_is_refused(saved):
     manifest = json.loads((saved / "manifest.json").read_text())
-    (saved / "manifest.json").write_text(json.dumps(manifest | {"format_version": 2}))
-    assert "format version 2" in usn("analyze", saved, status=2).stderr
+    (saved / "manifest.json").write_text(json.dumps(manifest | {"format_version": 3}))
+    assert "format version 3" in usn("analyze", saved, status=2).stderr
 
 
 @pytest.mark.parametrize("swap", [True, False], ids=["exchange", "two renames"])
@@ -105,13 +104,13 @@ def test_a_kill_leaves_the_old_result_or_the_new(saved, town, sabaudia, tmp_path
         moment = "atomic.shutil.rmtree"
     sabaudia.save(tmp_path / "source")
     script = f"""
-import os, sys
-from usn_gpu import storage
+import os, sys, usn_gpu
+from usn_gpu.record import storage
 from usn_gpu.support import atomic
 if not {swap}: atomic._exchange = lambda *paths: False
 step = {moment}
 {moment} = lambda *a, **k: (step(*a, **k), os.kill(os.getpid(), 9))
-storage.load(sys.argv[1]).save(sys.argv[2], overwrite=True)
+usn_gpu.load(sys.argv[1]).save(sys.argv[2], overwrite=True)
 """
     assert (
         subprocess.run([sys.executable, "-c", script, tmp_path / "source", saved]).returncode
@@ -142,7 +141,7 @@ def test_a_disk_found_full_on_flushing(saved, town, sabaudia, monkeypatch):
     monkeypatch.setattr(atomic.os, "fsync", full)
     with pytest.raises(usn_gpu.InputError, match="No space left"):
         sabaudia.save(saved, overwrite=True)
-    assert digest(storage.load(saved)) == digest(town)
+    assert digest(usn_gpu.load(saved)) == digest(town)
 
 
 def test_a_moved_network_needs_no_input_files(saved, town, tmp_path):

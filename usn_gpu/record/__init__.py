@@ -1,0 +1,1 @@
+"""A network's arrays and manifest, in memory and on disk."""

@@ -1,0 +1,84 @@
+"""A column of people or of tiles, whatever it holds. Nothing here knows any column by name."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Text of few distinct values, held without Arrow or pandas, which are slow to import."""
+
+    codes: np.ndarray
+    labels: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+
+# Plain numbers and flags are NumPy's; Arrow holds the rest: free text, dates, anything with gaps.
+Column: TypeAlias = "np.ndarray | Coded | pa.ChunkedArray"
+
+
+def to_arrow(column: Column, span: slice = slice(None)) -> Any:
+    import pyarrow as pa
+
+    if isinstance(column, Coded):
+        return pa.DictionaryArray.from_arrays(column.codes[span], pa.array(column.labels))
+    return pa.array(column[span]) if isinstance(column, np.ndarray) else column[span]
+
+
+def _to_pandas(column: Column) -> Any:
+    import pandas as pd
+
+    if isinstance(column, Coded):
+        return pd.Categorical.from_codes(column.codes.copy(), column.labels)
+    if isinstance(column, np.ndarray):
+        return column
+    # Left to itself, Arrow would turn whole numbers with gaps into floats.
+    kind = str(column.type)
+    nullable = {"bool": "boolean"}.get(kind, kind.replace("uint", "UInt").replace("int", "Int"))
+    if kind.startswith(("int", "uint", "bool")):
+        return column.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(nullable))
+    return column.to_pandas()
+
+
+def to_frame(columns: dict[str, Column], copy: bool = True) -> Any:
+    import pandas as pd
+
+    return pd.DataFrame({name: _to_pandas(values) for name, values in columns.items()}, copy=copy)
+
+
+def from_arrow(values: "pa.ChunkedArray") -> Column:
+    import pyarrow as pa
+
+    kind = values.type
+    if pa.types.is_floating(kind):
+        return values.to_numpy()
+    if values.null_count:
+        return values
+    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        return values.to_numpy()
+    if pa.types.is_dictionary(kind) and "string" in str(kind.value_type):
+        whole = values.unify_dictionaries().combine_chunks()
+        labels = tuple(whole.dictionary.to_pylist())
+        return Coded(whole.indices.to_numpy().astype(np.min_scalar_type(-len(labels))), labels)
+    return values
+
+
+def plain(values: Any) -> Any:
+    """An Arrow array as what every format has: flags, whole numbers, doubles or text.
+
+    Floats are widened, so that their decimal spelling gives the stored value to any reader.
+    """
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    if pa.types.is_integer(values.type) or pa.types.is_boolean(values.type):
+        return values
+    return values.cast(pa.float64() if pa.types.is_floating(values.type) else pa.string())
