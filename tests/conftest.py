@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import places
+from support import places, services
 
 import usn_gpu
 
@@ -37,6 +37,11 @@ def town(tmp_path_factory):
     config = places.town(tmp_path_factory.mktemp("town"), mean_degree=2)
     config["territory"] |= {"crs": "EPSG:3035", "origin": [4414000, 2292000]}
     return usn_gpu.generate(config, seed=3, backend="cpu")
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    yield from services.serve(monkeypatch, tmp_path)
 
 
 def _forget_device():

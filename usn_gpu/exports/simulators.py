@@ -38,7 +38,7 @@ def _state(name: str, column: Column) -> Any:
         return starsim.IntArr(name, default=_Given(values, -1))
     if values.dtype.kind == "b":
         return starsim.BoolArr(name, default=_Given(values, False))
-    missing = np.nan if values.dtype.kind == "f" else None
+    missing = np.nan if values.dtype.kind == "f" else ""
     return starsim.Arr(name, dtype=values.dtype, nan=missing, default=_Given(values, missing))
 
 

@@ -1,0 +1,65 @@
+"""The manual's snippets, run in the order in which they stand, in one folder."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from support.places import usn
+
+from usn_gpu.config.yaml_file import parse_yaml
+from usn_gpu.support import bundled
+
+ROOT = Path(__file__).parents[1]
+# These install, test or benchmark the package, or take an hour.
+NOT_RUN = re.compile(r"pip |make |\.ci/run|python -m benchmarks|USN_TEST_DATA=|usn reproduce -o")
+
+
+def snippets():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    pages = re.findall(r"^\| \[.*\]\((.*\.md)\)", readme, re.M)
+    assert {ROOT / page for page in pages} >= set(ROOT.glob("docs/*.md"))
+    for page in ["README.md", *pages]:
+        text = (ROOT / page).read_text("utf-8")
+        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+            yield page, language, code
+
+
+@pytest.fixture
+def readers_files(server, data):
+    """What the manual takes the reader to have, and what the services would answer."""
+    for name, source in {
+        "population.tif": data / "italy/sabaudia_census2021_1km.tif",
+        "city.geojson": data / "italy/sabaudia.geojson",
+        "matrix.csv": bundled.tables("contacts")["belgium"],
+    }.items():
+        shutil.copy(source, name)
+    city = json.dumps(json.loads((data / "osm/nominatim_search_florence.json").read_text())[:1])
+    raster = (data / "italy/florence_census2021_1km.tif").read_bytes()
+    server.replies |= {"/search": [city.encode()], "/lookup": [city.encode()]}
+    for code in ("ITA", "BEL"):
+        path = f"/GIS/Population/Global_2000_2020/2020/{code}/{code.lower()}_ppp_2020_UNadj.tif"
+        server.replies[path] = [raster]
+
+
+@pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
+@pytest.mark.usefixtures("readers_files")
+def test_the_snippets_run_in_order():
+    names = {"__name__": "manual"}
+    for page, language, code in snippets():
+        print(page, code)
+        if language == "python":
+            exec(code, names)
+        elif language == "yaml":
+            assert parse_yaml(code, page)
+            if named := re.match(r"# (\S+\.yaml)\n", code):
+                Path(named[1]).write_text(code)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                if not NOT_RUN.match(line):
+                    command, *arguments = shlex.split(line, comments=True)
+                    assert command == "usn"
+                    usn(*arguments)
+    assert Path("florence.html").is_file() and len(names["sweep"].results)
