@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.compute.lattice import decay_spectrum, padded_shape, parseval_weights, prefers_direct
@@ -21,10 +20,12 @@ def direct_field(
         return np.einsum("gs,ts->gt", mass, np.where(offset > 0, decay.take(offset), 0.0))
 
     pieces = spans(len(row), max(1, _PAIRS_PER_CHUNK // len(row)))
-    return np.concatenate(list(threaded(pull_on, pieces, threads)), axis=1)
+    return np.concatenate(threaded(pull_on, pieces, threads), axis=1)
 
 
 def _row_spectra(mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: Any) -> np.ndarray:
+    import scipy.fft
+
     lattice = np.zeros((shape[0], padded_shape(shape)[1]))
     lattice[row, col] = mass
     return scipy.fft.rfft(lattice, axis=1)
@@ -34,8 +35,10 @@ def fft_attraction(
     mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
 ) -> np.ndarray:
     """Group-by-group sums from forward transforms alone, a strip of frequencies at a time."""
+    import scipy.fft
+
     weights = parseval_weights(decay, threads)
-    rows = list(threaded(lambda one: _row_spectra(one, row, col, decay.shape), mass, threads))
+    rows = threaded(lambda one: _row_spectra(one, row, col, decay.shape), mass, threads)
 
     def strip_sum(span: slice) -> np.ndarray:
         strip = np.stack([spectrum[:, span].T for spectrum in rows])
@@ -48,19 +51,21 @@ def fft_attraction(
         )
 
     width = max(1, (1 << 15) // (len(weights) * len(mass)))
-    return np.sum(list(threaded(strip_sum, spans(weights.shape[1], width), threads)), axis=0)
+    return np.sum(threaded(strip_sum, spans(weights.shape[1], width), threads), axis=0)
 
 
 def field(
     mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
 ) -> np.ndarray:
     """The pull of each group on each tile, by the cheaper method."""
-    if prefers_direct(mass, decay):
+    if prefers_direct(*mass.shape, decay.size):
         return direct_field(mass, row, col, decay, threads)
+    import scipy.fft
+
     spectrum, shape = decay_spectrum(decay, threads), padded_shape(decay.shape)
 
     def convolve(one: np.ndarray) -> np.ndarray:
         transformed = scipy.fft.fft(_row_spectra(one, row, col, decay.shape), shape[0], axis=0)
         return scipy.fft.irfft2(transformed * spectrum, shape)[row, col]
 
-    return np.stack(list(threaded(convolve, mass, threads)))
+    return np.stack(threaded(convolve, mass, threads))

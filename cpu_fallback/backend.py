@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpu_fallback import attraction, vectorised
+from cpu_fallback import attraction
 from usn_gpu.compute import lattice
 from usn_gpu.compute.plan import SamplingPlan
 from usn_gpu.compute.protocols import Layers, to_host
@@ -15,17 +15,13 @@ from usn_gpu.compute.protocols import Layers, to_host
 if TYPE_CHECKING:
     from cpu_fallback.graph import CpuGraph
 
-# Starting Numba takes a second, which only this many candidates repay. The graph is the same.
-COMPILED_FROM, COMPILED_FROM_IN_ONLY_RUN = 500_000, 15_000_000
-
 
 class CpuBackend:
     name = "cpu"
-    runs_in_flight = 1
+    has_device = False
 
-    def __init__(self, threads: int, only_run: bool = False) -> None:
+    def __init__(self, threads: int) -> None:
         self.threads = threads
-        self._compiled_from = COMPILED_FROM_IN_ONLY_RUN if only_run else COMPILED_FROM
 
     def exclusive(self) -> AbstractContextManager[None]:
         return nullcontext()
@@ -33,8 +29,11 @@ class CpuBackend:
     def versions(self) -> dict[str, str]:
         return {}
 
-    def check_room(self, people: int, friendships: float) -> None:
+    def check_room(self, people: int, friendships: float, transform: float) -> None:
         """The CPU has no memory but the host's, which the caller checks."""
+
+    def lacks_room_to_analyse(self, people: int, edges: int) -> str | None:
+        return None
 
     def attraction(
         self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
@@ -52,15 +51,12 @@ class CpuBackend:
     def sample_friendships(
         self, plan: SamplingPlan, progress: Callable[[float], None]
     ) -> tuple[np.ndarray, np.ndarray, int]:
-        if plan.candidates < self._compiled_from:
-            return vectorised.sample_friendships(plan, self.threads, progress)
-        from cpu_fallback import compiled
+        from cpu_fallback import sampling
 
-        return compiled.sample_friendships(plan, self.threads, progress)
+        return sampling.sample_friendships(plan, self.threads, progress)
 
     def graph(self, layers: Layers, people: int) -> "CpuGraph":
         from cpu_fallback.graph import CpuGraph
 
-        host = [map(to_host, layer) for layer in layers.values()]
-        u, v = map(np.concatenate, zip(*host, strict=True))
+        u, v = ([to_host(layer[end]) for layer in layers.values()] for end in (0, 1))
         return CpuGraph(u, v, people, self.threads)

@@ -1,92 +1,132 @@
 """Graph primitives on the CPU."""
 
-import threading
-from functools import cache, cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
 
+from cpu_fallback import communities
+from cpu_fallback.kernels import graph as loops
 from cpu_fallback.paths import distance_sums
-from cpu_fallback.triangles import triangles
+from usn_gpu.compute.chunks import once, spans, threaded
+from usn_gpu.errors import import_extra
 
-_NETWORKIT = threading.Lock()  # its thread count is global
-# Per level. NetworKit's default of 32 takes three times as long, for no better modularity.
-_LOUVAIN_PASSES = 8
-
-
-def _adjacency(u: np.ndarray, v: np.ndarray, people: int, dtype: type) -> scipy.sparse.csr_array:
-    """The symmetric matrix with a 1 for each edge, in both directions."""
-    upper = scipy.sparse.coo_array((np.ones(len(u), dtype), (u, v)), shape=(people, people)).tocsr()
-    return upper + upper.T
-
-
-@cache
-def _networkit() -> Any:
-    """Importing NetworKit restyles every plot of the process, the user's own included."""
-    import matplotlib
-
-    with matplotlib.rc_context():
-        import networkit
-    return networkit
-
-
-def _networkit_graph(u: np.ndarray, v: np.ndarray, people: int) -> Any:
-    graph = _networkit().Graph(people)
-    if len(u):
-        graph.addEdges((u.astype(np.uint64), v.astype(np.uint64)))
-    return graph
+Ends = np.ndarray | Sequence[np.ndarray]  # of all edges, or of each layer's
+_MOST_PARTS = 4  # each needs counters of its own for every person
+_FIRST_NEIGHBOURS = 2
 
 
 class CpuGraph:
     edges_per_batch = 1 << 20
-    host_bytes_per_edge = 85
+    host_bytes_per_edge = 9
 
-    def __init__(self, u: np.ndarray, v: np.ndarray, people: int, threads: int) -> None:
+    def __init__(self, u: Ends, v: Ends, people: int, threads: int) -> None:
         self.xp: Any = np
-        self.u, self.v = u, v
-        self._people, self._threads = people, threads
+        self.layers: list = [(u, v)] if isinstance(u, np.ndarray) else list(zip(u, v, strict=True))
+        self.threads, self._people = threads, people
+        self._edges = sum(len(ends) for ends, _ in self.layers)
+        self._index = np.int32 if self._edges < 10**9 else np.int64
+        self._parts = min(threads, _MOST_PARTS)
+        self._pieces = spans(people, max(-(-people // (8 * threads)), 1 << 13))
 
-    @cached_property
-    def _adjacency(self) -> scipy.sparse.csr_array:
-        return _adjacency(self.u, self.v, self._people, np.int8)
+    def _over_edges(self, loop: Callable[..., None], arguments: Callable[[int], tuple]) -> None:
+        """Call loop(u, v, *arguments(part)) on each part's share of every layer."""
+
+        def work(part: int) -> None:
+            for u, v in self.layers:
+                share = slice(len(u) * part // self._parts, len(u) * (part + 1) // self._parts)
+                loop(u[share], v[share], *arguments(part))
+
+        threaded(work, range(self._parts), self._parts)
+
+    @once
+    def _counted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each person's arcs start, and where each part writes them."""
+        cursors = np.zeros((self._parts, self._people), self._index)
+        self._over_edges(loops.count_ends, lambda part: (cursors[part],))
+        starts: np.ndarray = np.zeros(self._people + 1, self._index)
+        loops.counts_to_cursors(cursors, starts)
+        return starts, cursors
+
+    @once
+    def _oriented(self) -> tuple[tuple, np.ndarray, np.ndarray]:
+        """The starts and arcs, the bounds of the arcs to higher ranks, and the two-step sums."""
+        (starts, cursors), arcs = self._counted, np.zeros(2 * self._edges + loops.PADDING, np.int32)
+        self._over_edges(loops.write_arcs, lambda part: (cursors[part], arcs))
+        upper, sums = np.empty((self._people, 2), self._index), np.empty(self._people, np.int64)
+        degree = self.degrees()
+        threaded(
+            lambda span: loops.orient((starts, arcs), degree, span.start, span.stop, upper, sums),
+            self._pieces,
+            self.threads,
+        )
+        return (starts, arcs), upper, sums
 
     def degrees(self) -> np.ndarray:
-        return self.tally(self.u, self._people) + self.tally(self.v, self._people)
+        return np.diff(self._counted[0]).astype(np.int32, copy=False)
+
+    def neighbour_degrees(self) -> np.ndarray:
+        return self._oriented[2]
 
     def components(self) -> np.ndarray:
-        # On a symmetric matrix strong components are the components, and need no transpose.
-        return connected_components(self._adjacency, connection="strong")[1]
+        """A few neighbours each find most of the giant, whose people need then no more work."""
+        parent = np.arange(self._people, dtype=np.int32)
+        if self._edges:
+            graph = self._oriented[0]
+            loops.join_components(graph, parent, _FIRST_NEIGHBOURS, -1)
+            roots, counts = np.unique(parent[:: self._people // 1024 + 1], return_counts=True)
+            loops.join_components(graph, parent, self._people, int(roots[counts.argmax()]))
+        return parent
 
     def triangles(self) -> np.ndarray:
-        return triangles(self._adjacency.indptr, self._adjacency.indices, self._threads)
+        ((_, arcs), upper, _), counts = self._oriented, np.zeros(self._people, np.int64)
 
-    def louvain(self) -> np.ndarray:
-        """NetworKit's PLM on one thread: on more, its result changes from run to run."""
-        if not len(self.u):
-            return np.arange(self._people)
-        networkit = _networkit()
-        with _NETWORKIT:
-            threads = networkit.getMaxNumberOfThreads()
-            networkit.setNumberOfThreads(1)
-            try:
-                graph = _networkit_graph(self.u, self.v, self._people)
-                method = networkit.community.PLM(graph, par="none", maxIter=_LOUVAIN_PASSES)
-                return np.array(method.run().getPartition().getVector(), np.int64)
-            finally:
-                networkit.setNumberOfThreads(threads)
+        def count(span: slice) -> None:
+            marks = np.zeros(loops.MARKS, np.uint8)
+            loops.count_triangles(arcs, upper, span.start, span.stop, marks, counts)
+
+        threaded(count, self._pieces, self.threads)
+        return counts
 
     def distance_sums(self, sources: np.ndarray) -> np.ndarray:
-        return distance_sums(
-            self._adjacency.indptr, self._adjacency.indices, sources, self._threads
-        )
+        return distance_sums(self._oriented[0], self._pieces, sources, self.threads)
+
+    def offsets(self, position: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        counts = np.zeros((self._parts, shape[0] * shape[1]), np.int64)
+        self._over_edges(loops.count_offsets, lambda part: (position, shape[1], counts[part]))
+        return counts.sum(axis=0).reshape(shape)
 
     def tally(self, index: np.ndarray, size: int) -> np.ndarray:
         return np.bincount(index, minlength=size)
 
-    def to_scipy(self) -> scipy.sparse.csr_array:
-        return _adjacency(self.u, self.v, self._people, np.float64)
+    def _joined(self) -> list[np.ndarray]:
+        return [np.concatenate(ends) for ends in zip(*self.layers, strict=True)]
+
+    def community_method(self, refine: bool) -> str:
+        return "Louvain with refinement" if refine else "Louvain"
+
+    def louvain(self, refine: bool = False) -> np.ndarray:
+        """The partition depends on the order of the arcs, so they are written by one thread."""
+        if not self._edges:
+            return np.arange(self._people)
+        starts, arcs = self._counted[0], np.zeros(2 * self._edges + loops.PADDING, np.int32)
+        cursors = starts.copy()
+        for u, v in self.layers:
+            loops.write_arcs(u, v, cursors, arcs)
+        return communities.louvain((starts, arcs, arcs[:0]), self.degrees() * 1.0, refine)
 
     def to_networkit(self) -> Any:
-        return _networkit_graph(self.u, self.v, self._people)
+        import matplotlib
+
+        with matplotlib.rc_context():  # importing NetworKit restyles every plot of the process
+            graph = import_extra("networkit", "networkit").Graph(self._people)
+        if self._edges:
+            graph.addEdges(tuple(ends.astype(np.uint64) for ends in self._joined()))
+        return graph
+
+    def to_scipy(self) -> Any:
+        import scipy.sparse
+
+        (u, v), people = self._joined(), self._people
+        upper = scipy.sparse.coo_array((np.ones(len(u)), (u, v)), shape=(people, people)).tocsr()
+        return upper + upper.T

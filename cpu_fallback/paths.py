@@ -1,59 +1,50 @@
-"""Breadth-first search from 64 sources at once, with one bit of a word for each."""
+"""Sums of distances, 64 sources at a time."""
+
+from functools import partial
 
 import numpy as np
 
-from usn_gpu.compute.chunks import expand_ranges, spans, threaded, weighted_spans
+from cpu_fallback.kernels import paths
+from usn_gpu.compute.chunks import spans, threaded
 
 _WORD = 64
-_ARCS_PER_CHUNK = 1 << 16
 # Sending along an arc costs about this many times as much as reading along one.
-_PUSH_COST = 6
-_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+_PUSH_COST = 16
+_SHARED_FROM = 100_000  # people from which threads share each search, and do not take one each
 
 
-def _count_bits(words: np.ndarray) -> np.ndarray:
-    """For each of the 64 bits, the number of words that have it set."""
-    octets = words.astype("<u8", copy=False).view(np.uint8).reshape(-1, 8)
-    histograms = np.stack([np.bincount(octet, minlength=256) for octet in octets.T])
-    return (histograms @ _BITS).ravel()
+def _search(graph: tuple, pieces: list[slice], threads: int, sources: np.ndarray) -> np.ndarray:
+    people, few = len(graph[0]) - 1, len(graph[1]) // _PUSH_COST
+    frontier, heard = np.zeros(people, np.uint64), np.zeros(people, np.uint64)
+    np.bitwise_or.at(frontier, sources, np.uint64(1) << np.arange(len(sources), dtype=np.uint64))
+    seen, sums = frontier.copy(), np.zeros((len(pieces), _WORD), np.int64)
+    queue, active, distance = np.empty((2, people + 1), np.int32), np.unique(sources), 0
+
+    def pull(index: int) -> tuple[int, int]:
+        state, piece = (frontier, heard, seen, sums[index]), pieces[index]
+        return paths.pull(graph, state, piece.start, piece.stop, np.uint64(alive), distance)
+
+    while len(active):
+        queue[0, : len(active)] = active
+        state = frontier, heard, seen, sums[0]
+        size, distance = paths.push(graph, state, queue, len(active), distance, few)
+        if not size:
+            break
+        alive, waiting = 2 ** len(sources) - 1, few + 1
+        while waiting > few:
+            distance += 1
+            arcs, going = zip(*threaded(pull, range(len(pieces)), threads), strict=True)
+            waiting, alive = sum(arcs), int(np.bitwise_or.reduce(np.array(going, np.uint64)))
+            frontier, heard = heard, frontier
+        active, heard[:] = np.flatnonzero(frontier != 0), 0
+    return sums.sum(axis=0)[: len(sources)]
 
 
 def distance_sums(
-    indptr: np.ndarray, indices: np.ndarray, sources: np.ndarray, threads: int
+    graph: tuple, pieces: list[slice], sources: np.ndarray, threads: int
 ) -> np.ndarray:
-    """For each source, the sum of its distances to everyone it reaches in a symmetric CSR graph."""
-    people, degree = len(indptr) - 1, np.diff(indptr)
-    linked = np.flatnonzero(degree)
-    pieces = []
-    for span in weighted_spans(degree[linked], _ARCS_PER_CHUNK):
-        rows = linked[span]
-        first = indptr[rows].astype(np.intp)
-        pieces.append((rows, indices[first[0] : indptr[rows[-1] + 1]], first - first[0]))
-
-    def spread(frontier: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """Each person's neighbours' frontier bits, joined."""
-        heard = np.zeros(people, np.uint64)
-        counts = degree[active]
-        if counts.sum() * _PUSH_COST < len(indices):
-            targets = indices[expand_ranges(indptr[active], counts)]
-            np.bitwise_or.at(heard, targets, frontier[active].repeat(counts))
-        else:
-            for rows, neighbours, first in pieces:
-                heard[rows] = np.bitwise_or.reduceat(frontier.take(neighbours, mode="wrap"), first)
-        return heard
-
-    def search(span: slice) -> np.ndarray:
-        own = sources[span]
-        frontier, sums = np.zeros(people, np.uint64), np.zeros(_WORD, np.int64)
-        np.bitwise_or.at(frontier, own, np.uint64(1) << np.arange(len(own), dtype=np.uint64))
-        unseen, active, distance = ~frontier, np.unique(own), 0
-        while len(active):
-            distance += 1
-            frontier = spread(frontier, active)
-            frontier &= unseen
-            unseen ^= frontier
-            active = np.flatnonzero(frontier != 0)
-            sums += distance * _count_bits(frontier[active])
-        return sums[: len(own)]
-
-    return np.concatenate(list(threaded(search, spans(len(sources), _WORD), threads)))
+    """For each source, the sum of its distances to everyone it reaches."""
+    within = threads if len(graph[0]) > _SHARED_FROM else 1
+    batches = [sources[span] for span in spans(len(sources), _WORD)]
+    search = partial(_search, graph, pieces, within)
+    return np.concatenate(threaded(search, batches, threads // within))

@@ -9,6 +9,12 @@ from support import places, services
 import usn_gpu
 
 
+def pytest_sessionstart(session):
+    """Compile the loops once, before the workers each would."""
+    if not hasattr(session.config, "workerinput"):
+        usn_gpu.analyze(usn_gpu.generate("sabaudia", seed=1, backend="cpu"), backend="cpu")
+
+
 def _need(found, what):
     """CI must never pass by skipping."""
     if not found:
@@ -50,7 +56,13 @@ def _forget_device():
 
     for cached in (probe.generation, probe.analysis, launch._module):
         cached.cache_clear()
-    for name in ("attraction", "backend", "graph", "sampling"):  # these import CuPy at the top
+    for name in (
+        "attraction",
+        "backend",
+        "graph",
+        "paths",
+        "sampling",
+    ):  # these import CuPy at the top
         sys.modules.pop(f"usn_gpu.cuda.{name}", None)
         vars(usn_gpu.cuda).pop(name, None)
 

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -54,7 +55,8 @@ def test_heavy_libraries_load_on_use():
     heavy = {"numpy", "pandas", "numba", "networkit", "dask", "rasterio", "matplotlib"}
     assert not heavy & imported_by("import usn_gpu.cli")
     assert heavy & imported_by("import usn_gpu; usn_gpu.generate('sabaudia', backend='cpu')") == {
-        "numpy"
+        "numpy",
+        "numba",
     }
 
 
@@ -82,3 +84,21 @@ def test_progress_is_drawn_on_a_terminal_only(tmp_path):
             drawn += piece
     os.close(screen)
     assert process.wait() == 0 and b"Friendships" in drawn and b"left" in drawn
+
+
+def test_loops_are_cached_where_neither_the_package_nor_the_home_can_be_written(tmp_path):
+    site = tmp_path / "site"
+    shutil.copytree(
+        ROOT / "usn_gpu", site / "usn_gpu", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (site / "usn_gpu/compute/__pycache__").touch()  # a file in the way stops even root
+    blocked = str(site / "usn_gpu/compute/__pycache__")
+    environment = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": str(tmp_path)}
+    code = "import numpy; from usn_gpu.compute.loops import owners; owners(numpy.arange(3), 1)"
+    first, second = (
+        subprocess.run(
+            [sys.executable, "-c", code], cwd=site, env=environment, capture_output=True, check=True
+        ).stderr
+        for _ in range(2)
+    )
+    assert b"is compiling" in first and second == b""

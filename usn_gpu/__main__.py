@@ -1,4 +1,4 @@
-from usn_gpu.cli import main
+from usn_gpu.cli import run
 
 if __name__ == "__main__":
-    main(prog_name="usn")
+    run()

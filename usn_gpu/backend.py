@@ -28,21 +28,11 @@ def device_frames(work: Work) -> ModuleType:
     return frames
 
 
-def select_backend(
-    request: str,
-    threads: int,
-    work: Work = "generation",
-    only_run: bool = False,
-) -> tuple[Backend, str]:
-    """The backend to use and the reason for it. The GPU must prove itself first.
-
-    `only_run` says that the process ends after one network, so that warming up repays less.
-    """
-    from cpu_fallback.backend import CpuBackend
-
+def select_backend(request: str, threads: int, work: Work = "generation") -> tuple[Backend, str]:
+    """The backend to use and the reason for it. The GPU must prove itself first."""
     check_choice("backend", request, BACKENDS)
     if request == "cpu":
-        return CpuBackend(threads, only_run), "as requested"
+        return host(threads), "as requested"
     from usn_gpu.cuda import probe
 
     found = probe.generation() if work == "generation" else probe.analysis()
@@ -51,12 +41,22 @@ def select_backend(
 
         return CudaBackend(), found.detail
     if request == "auto":
-        return CpuBackend(threads, only_run), found.detail
+        return host(threads), found.detail
     raise BackendError(
         f"The GPU backend cannot run {work}: {found.detail}. It needs an NVIDIA GPU with its "
         f"driver, and {install_command('cuda12')} (or cuda13, to match the driver). "
         "Or choose the backend 'cpu', which gives the same graph."
     )
+
+
+def select_analyser(request: str, threads: int, people: int, edges: int) -> tuple[Backend, str]:
+    """As `select_backend`, but `auto` takes the CPU for a graph that the device cannot hold."""
+    chosen, reason = select_backend(request, threads, "analysis")
+    if not (shortage := chosen.lacks_room_to_analyse(people, edges)):
+        return chosen, reason
+    if request == "auto":
+        return host(threads), shortage
+    raise BackendError(f"The GPU cannot analyse this: {shortage}. Choose the backend 'cpu'.")
 
 
 def count_devices(request: str) -> int:

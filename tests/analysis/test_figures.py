@@ -68,21 +68,32 @@ def test_primitives_on_a_graph_with_hubs():
     ]
 
 
-def test_sampled_path_lengths_have_honest_errors(tmp_path):
-    network = usn_gpu.generate(
-        places.place(tmp_path, places.scattered(40, 9, 350), contacts=None, mean_degree=2.5), seed=1
-    )
+@pytest.mark.parametrize(
+    ("tiles", "friendship"),
+    [
+        (places.scattered(40, 9, 350), {"mean_degree": 2.5}),
+        (places.scattered(40, 9, 600), {"mean_degree": 1.1}),
+        (
+            [(0, 0, 4000), (0, 50, 2500), (50, 0, 900), (50, 50, 300)],
+            {"distance": {"kind": "exponential", "scale": 500}},
+        ),
+    ],
+    ids=["whole", "sparse", "split"],
+)
+def test_sampled_path_lengths_have_honest_errors(tmp_path, tiles, friendship):
+    network = usn_gpu.generate(places.place(tmp_path, tiles, contacts=None, **friendship), seed=1)
     exact = network.to_igraph().average_path_length()
     names = ["path_length", "path_length_error"]
     samples = np.array(
         [
             list(usn_gpu.analyze(network, figures=names, seed=seed, backend="cpu").values())
-            for seed in range(25)
+            for seed in range(60)
         ]
     )
     mean, error = samples.T
     assert (error <= 0.01 * mean).all() and (error > 0).all()
     assert 1e-3 < stats.chi2.sf(np.sum(((mean - exact) / error) ** 2), len(mean)) < 1 - 1e-3
+    assert stats.ttest_1samp(mean, exact).pvalue > 1e-3
 
 
 def test_results_repeat_for_a_seed_on_any_threads(sabaudia):
@@ -102,7 +113,29 @@ def test_louvain_against_networkx_and_igraph(sabaudia):
     assert found["modularity"] > graph.community_multilevel().modularity - 0.02
 
 
-def test_louvain_leaves_the_users_plot_style_alone():
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("layer", ["all", "friendship"])
+def test_louvain_gives_networkits_partition(sabaudia, town, layer, refine):
+    networkit = pytest.importorskip("networkit")
+    networkit.setNumberOfThreads(1)
+    for network in (sabaudia, town):
+        found = usn_gpu.analyze(network, layer, communities=True, refine=refine, backend="cpu")
+        method = networkit.community.PLM(network.to_networkit(layer), refine, par="none", maxIter=8)
+        theirs, ours = method.run().getPartition().getVector(), found.table("people")["community"]
+        assert len(set(zip(ours, theirs, strict=True))) == len(set(theirs)) == found["communities"]
+
+
+@pytest.mark.filterwarnings("ignore:Some pairs")
+def test_refined_communities_come_near_leidens(tmp_path):
+    network = usn_gpu.generate("viterbo", seed=1, overrides={"friendship.mean_degree": 10})
+    network.save(tmp_path / "net")
+    said = usn("analyze", tmp_path / "net", "--layer", "friendship", "--refine", "--json")
+    leiden = network.to_igraph("friendship").community_leiden("modularity").modularity
+    assert json.loads(said.stdout)["modularity"] > 0.97 * leiden
+    assert "Communities: Louvain with refinement" in said.stderr
+
+
+def test_networkit_leaves_the_users_plot_style_alone():
     script = """
 import matplotlib, usn_gpu
 usn_gpu.generate("sabaudia").to_networkit()

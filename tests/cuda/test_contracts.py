@@ -30,6 +30,7 @@ def names_in_source():
 def test_calls_fit_the_released_signatures(host_gpu, town):
     usn("doctor")
     usn_gpu.analyze(town, communities=True, figures=["assortativity"]).table("communities")
+    usn_gpu.analyze(town, refine=True, figures=[])
     town.to_cudf()
     host_gpu.memory = host_gpu.used + (6 << 20)
     usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 30})
@@ -59,7 +60,7 @@ def test_a_wrong_call_would_be_noticed():
         ("components/connectivity.py", "labels"),
         ("community/triangle_count.py", "counts"),
         ("community/louvain.py", "partition"),
-        ("traversal/bfs.py", "distance"),
+        ("community/leiden.py", "partition"),
         ("structure/graph_implementation/simpleGraph.py", "degree"),
     ],
 )
@@ -75,7 +76,7 @@ print([type(launch._module(file.stem)).__name__ for file in launch.KERNELS.glob(
 print(probe.generation().usable or probe.generation().detail)
 """
     modules, finding = released.run_with_cupy(code).splitlines()
-    assert modules == str(["RawModule"] * 3)
+    assert modules == str(["RawModule"] * 4)
     assert finding == "True" or finding.startswith("starting CUDA failed")
 
 
@@ -85,10 +86,10 @@ def test_the_gpu_cluster_gets_arguments_that_it_takes(monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setitem(sys.modules, "dask_cuda", SimpleNamespace(LocalCUDACluster=dict))
-    options = local._cluster(2, on_gpus=True)
+    options = local._cluster(2, runs_per_gpu=2)
     passed_on = (
         released.signature("dask_cuda.LocalCUDACluster").bind(None, **options).arguments["kwargs"]
     )
     assert passed_on.keys() <= inspect.signature(LocalCluster).parameters.keys()
     assert (options["host"], options["threads_per_worker"]) == ("127.0.0.1", 2)
-    released.signature("dask_cuda.utils.get_n_gpus").bind()
+    released.signature("dask_cuda.utils.get_gpu_count").bind()

@@ -1,5 +1,6 @@
 """Analysis and exports through cuDF and cuGraph."""
 
+import gc
 import threading
 
 import pandas as pd
@@ -8,6 +9,7 @@ from support import places
 
 import usn_gpu
 from usn_gpu.analysis.tables import TABLES
+from usn_gpu.support import machine
 
 
 @pytest.mark.parametrize("layer", ["all", "friendship", "household"])
@@ -88,25 +90,57 @@ def test_a_sweep_gives_the_cpus_rows(any_cugraph, tmp_path):
     assert gpu.drop(columns="backend").equals(cpu.drop(columns="backend"))
 
 
-def test_the_next_households_overlap_the_device(host_gpu, tmp_path, monkeypatch):
-    from usn_gpu.sweeps import worker
+def test_the_host_prepares_several_runs_while_the_device_works(host_gpu, tmp_path, monkeypatch):
+    from usn_gpu.generation.stages import Run
 
-    populate, befriend = worker.populate, worker.befriend
-    on_device, formed = threading.Event(), threading.Event()
+    prepare, draw, ready = Run.__init__, Run.draw, threading.Barrier(2)
+    prepared = []
 
-    def populate_second_late(scenario, seed, threads):
-        assert seed == 0 or on_device.wait(60)
-        population = populate(scenario, seed, threads)
-        if seed == 1:
-            formed.set()
-        return population
+    def note(run, scenario, seed, *arguments):
+        prepare(run, scenario, seed, *arguments)
+        prepared.append(seed)
+        if len(prepared) == 4:
+            threading.Thread(target=ready.wait, args=[60]).start()
 
-    def hold_the_device(*arguments):
-        on_device.set()
-        assert formed.wait(60)
-        return befriend(*arguments)
+    def hold_the_device(run):
+        if not ready.broken:
+            ready.wait(60)
+            ready.abort()
+        return draw(run)
 
-    monkeypatch.setattr(worker, "populate", populate_second_late)
-    monkeypatch.setattr(worker, "befriend", hold_the_device)
-    spec = {"base": "sabaudia", "seeds": 2, "figures": ["edges"]}
+    monkeypatch.setattr(machine, "cores", lambda: 3)
+    monkeypatch.setattr(Run, "__init__", note)
+    monkeypatch.setattr(Run, "draw", hold_the_device)
+    spec = {"base": "sabaudia", "seeds": 4, "figures": ["edges"]}
     assert usn_gpu.sweep(spec, tmp_path).results["error"].isna().all()
+
+
+def test_fifty_rows_leave_nothing_on_the_device(host_gpu, tmp_path):
+    spec = {"base": places.place(tmp_path / "town", [(0, 0, 90), (1, 2, 60)]), "seeds": 50}
+    gc.disable()  # a row's memory must not wait for the collector
+    try:
+        results = usn_gpu.sweep(spec | {"communities": True}, tmp_path / "out").results
+    finally:
+        gc.enable()
+    assert results["backend"].tolist() == ["gpu"] * 50 and host_gpu.launches.count("spread") > 50
+    assert (host_gpu.allocations, host_gpu.used) == (0, 0)
+
+
+def test_a_graph_too_large_for_the_device_goes_to_the_cpu_and_says_so(host_gpu, sabaudia, tmp_path):
+    host_gpu.memory = 80 * len(sabaudia.edges)
+    analysis = usn_gpu.analyze(sabaudia, figures=["components"])
+    assert analysis.backend == "cpu" and "of GPU memory" in analysis.backend_reason
+    rows = usn_gpu.sweep({"base": "sabaudia", "seeds": 1}, tmp_path).results
+    assert rows["backend"].tolist() == ["gpu+cpu"]
+
+
+@pytest.mark.parametrize("order", ["backward", "shuffled"])
+def test_the_searches_give_the_cpus_sampled_path_length(host_gpu, sabaudia, order):
+    host_gpu.order, names = order, ["path_length", "path_length_error"]
+    cpu, gpu = (usn_gpu.analyze(sabaudia, figures=names, backend=name) for name in ("cpu", "gpu"))
+    assert gpu == cpu and gpu["path_length_error"] > 0
+
+
+def test_refining_takes_cugraphs_leiden(host_gpu, town):
+    assert usn_gpu.analyze(town, figures=[], refine=True).community_method == "Leiden (cuGraph)"
+    assert "cugraph.leiden" in {name for name, _, _ in host_gpu.calls}

@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from support.places import digest, usn
 
 import usn_gpu
 from usn_gpu.cli import checks
-from usn_gpu.cuda import launch
+from usn_gpu.cuda import launch, probe
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
 
@@ -41,6 +42,14 @@ def test_the_doctor_reaches_every_kernel_and_the_fft(host_gpu):
         "mark_edges",
         "write_edges",
         "tally",
+        *(
+            "neighbour_degrees",
+            "count_offsets",
+            "start_searches",
+            "advance",
+            "spread",
+            "count_bits",
+        ),
     }
     assert set(host_gpu.launches) == kernels
     assert "cupy.fft.rfft2" in {name for name, _, _ in host_gpu.calls}
@@ -169,3 +178,50 @@ def test_both_attraction_methods_match_all_pairs_of_tiles(any_gpu):
         for name in ("cpu", "gpu"):
             found = select_backend(name, 2)[0].attraction(mass, row, col, decay)
             np.testing.assert_allclose(found, mass @ kernel @ mass.T, rtol=1e-12)
+
+
+@pytest.mark.parametrize("damage", [lambda keys: keys[::-1], np.zeros_like])
+def test_a_sort_that_returns_wrong_data_is_noticed(host_gpu, monkeypatch, damage):
+    def sort(keys):
+        keys._data[:] = damage(np.sort(keys._data)) if keys.size > 3 else np.sort(keys._data)
+
+    monkeypatch.setattr("support.fake_cupy.DeviceArray.sort", sort)
+    with pytest.raises(usn_gpu.InputError, match="sort returned wrong data"):
+        usn_gpu.generate("sabaudia", backend="gpu")
+
+
+def test_blocks_stranded_in_cupys_pool_are_given_back(host_gpu, sabaudia):
+    usn_gpu.generate("sabaudia", backend="gpu")
+    host_gpu.used = host_gpu.stranded = host_gpu.memory - 1000
+    assert digest(usn_gpu.generate("sabaudia", seed=1, backend="gpu")) == digest(sabaudia)
+
+
+def test_the_fft_is_in_the_budget(host_gpu, tmp_path):
+    host_gpu.memory = 2 << 20
+    config = places.place(tmp_path, places.scattered(3000, 100, 2), mean_degree=0.1)
+    with pytest.raises(usn_gpu.InputError, match="GiB of GPU memory"):
+        usn_gpu.generate(config, backend="gpu")
+    host_gpu.memory = 4 * 4 * 100 * 100 * 42
+    assert len(usn_gpu.generate(config, backend="gpu").edges)
+
+
+@pytest.mark.parametrize(
+    ("present", "listed", "count"),
+    [
+        *[(None, "0,1", 0), (4, None, 4), (4, "", 0), (4, "-1", 0), (4, "2, 0", 2)],
+        *[(4, "0,-1,1", 1), (2, "0,5", 1), (1, "GPU-8932f937", 1)],
+    ],
+)
+def test_devices_are_counted_as_cuda_would(monkeypatch, present, listed, count):
+    def get_gpu_count():
+        if present is None:
+            raise OSError("NVML Shared Library Not Found")
+        return present
+
+    monkeypatch.setitem(
+        sys.modules, "dask_cuda.utils", SimpleNamespace(get_gpu_count=get_gpu_count)
+    )
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    if listed is not None:
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", listed)
+    assert probe.count_devices() == count

@@ -1,15 +1,15 @@
 """One seed gives one graph."""
 
-import functools
 import itertools
 
 import pytest
+from support import plain_sampler
 from support.places import digest
 
 import usn_gpu
-from cpu_fallback import backend, compiled, vectorised
-from usn_gpu.compute import keys
-from usn_gpu.model import households, people
+from cpu_fallback import sampling
+from cpu_fallback.backend import CpuBackend
+from usn_gpu.model import heuristic, people
 from usn_gpu.model.streams import MODEL_REVISION
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
@@ -29,21 +29,11 @@ def test_published_seeds_keep_their_graphs(sabaudia):
     )
 
 
-@pytest.mark.parametrize("sampler", [vectorised, compiled], ids=["numpy", "numba"])
 @pytest.mark.parametrize(("threads", "chunk"), [(1, 778), (3, 5000), (8, 1 << 20)])
-def test_threads_chunks_and_the_compiler_change_nothing(monkeypatch, sampler, threads, chunk):
+def test_threads_and_chunks_change_nothing(monkeypatch, threads, chunk):
     expected = generate(threads=1)
-    monkeypatch.setattr(backend, "COMPILED_FROM", 0 if sampler is compiled else 1 << 60)
-    monkeypatch.setattr(
-        sampler, "sample_friendships", functools.partial(sampler.sample_friendships, chunk=chunk)
-    )
-    for module, name in (
-        (people, "CHUNK"),
-        (households, "CHUNK"),
-        (keys, "_CHUNK"),
-        (compiled, "CHUNK"),
-    ):
-        monkeypatch.setattr(module, name, chunk)
+    for module in (people, heuristic, sampling):
+        monkeypatch.setattr(module, "CHUNK", chunk)
     found = generate(threads=threads)
     assert digest(found) == digest(expected)
     assert found.manifest["counts"] == expected.manifest["counts"]
@@ -52,6 +42,7 @@ def test_threads_chunks_and_the_compiler_change_nothing(monkeypatch, sampler, th
 @pytest.mark.parametrize(
     "overrides",
     [
+        DENSE,
         {"friendship.mean_degree": 0},
         {"friendship.mean_degree": 0.0002},
         {"friendship.fitness": {"kind": "pareto", "alpha": 1.2}, "friendship.mean_degree": 0.01},
@@ -59,9 +50,11 @@ def test_threads_chunks_and_the_compiler_change_nothing(monkeypatch, sampler, th
         {"friendship.fitness": "constant", "friendship.contacts": None},
     ],
 )
-def test_the_compiled_loops_agree_in_corners(monkeypatch, overrides):
+def test_the_compiled_loops_agree_with_the_plain_sampler(monkeypatch, overrides):
     expected = digest(generate(overrides=overrides))
-    monkeypatch.setattr(backend, "COMPILED_FROM", 0)
+    monkeypatch.setattr(
+        CpuBackend, "sample_friendships", lambda _, plan, progress: plain_sampler.sample(plan)
+    )
     assert digest(generate(overrides=overrides)) == expected
 
 
@@ -95,3 +88,11 @@ def test_replicates_are_lazy_and_equal_generate(sabaudia):
     endless = usn_gpu.replicates("sabaudia")
     assert digest(next(itertools.islice(endless, 1, None))) == digest(sabaudia)
     assert [network.seed for network in usn_gpu.replicates("sabaudia", [9, 4])] == [9, 4]
+
+
+def test_a_population_seed_holds_people_and_households(sabaudia):
+    same, other = (generate(seed, {"population_seed": 1}) for seed in (1, 2))
+    assert digest(same) == digest(sabaudia) and other.people.equals(sabaudia.people)
+    shared = other.edges.merge(sabaudia.edges)["layer"].value_counts()
+    assert shared["household"] == sabaudia.manifest["counts"]["household_edges"]
+    assert shared["friendship"] < 0.03 * len(other.edges)

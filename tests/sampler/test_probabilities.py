@@ -1,18 +1,14 @@
 """Pair frequencies against the all-pairs formula."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
-from support import places, reference
+from support import places, plain_sampler, reference
 from support.places import CONTACTS
 
 import usn_gpu
-from cpu_fallback import vectorised
 from cpu_fallback.backend import CpuBackend
-from usn_gpu.generation import _prepare
-from usn_gpu.generation.stages import befriend, populate
+from cpu_fallback.kernels import sample
 from usn_gpu.model import mixing
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
@@ -60,10 +56,8 @@ CASES = {
 def check(folder, case):
     """Draw friendships many times among the same people."""
     tiles, settings, decay = CASES[case]
-    population = populate(_prepare(places.place(folder, tiles, **settings), None), 11, 1)
-    networks = [
-        befriend(replace(population, seed=seed), CpuBackend(1), "", 1) for seed in range(TRIALS)
-    ]
+    config = places.place(folder, tiles, **settings) | {"population_seed": 11}
+    networks = list(usn_gpu.replicates(config, TRIALS, backend="cpu", threads=1))
     contacts = settings.get("contacts", CONTACTS)
     p = reference.friendship_probabilities(networks[0], settings["mean_degree"], decay, contacts)
     reference.assert_binomial(reference.count_pairs(networks, len(p)), TRIALS, p)
@@ -77,7 +71,9 @@ def test_pair_frequencies_match_the_formula(tmp_path, case):
 
 
 def test_the_check_fails_on_plain_poisson_intensities(tmp_path, monkeypatch):
-    monkeypatch.setattr(vectorised, "intensity", lambda probability: probability)
+    monkeypatch.setattr(
+        CpuBackend, "sample_friendships", lambda _, plan, progress: plain_sampler.sample(plan, abs)
+    )
     with pytest.raises(AssertionError, match=r"sigma|came"):
         check(tmp_path, "dense village")
 
@@ -163,4 +159,4 @@ def test_groups_out_of_each_others_reach_survive_the_fft():
 
 def test_the_series_for_the_intensity_is_exact_to_rounding():
     p = np.linspace(1e-9, 0.25, 1000)
-    np.testing.assert_allclose(vectorised.intensity(p), -np.log1p(-p), rtol=1e-15)
+    np.testing.assert_allclose(sample._intensity.py_func(p), -np.log1p(-p), rtol=1e-15)

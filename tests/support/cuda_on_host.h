@@ -5,11 +5,17 @@
 #define __global__
 #define __device__
 
-static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
+static thread_local struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 
 // The one overload that the kernels may use: CUDA has none for long long.
 static unsigned long long atomicAdd(unsigned long long* total, unsigned long long step) {
     return (*total += step) - step;
+}
+
+static unsigned long long atomicOr(unsigned long long* word, unsigned long long bits) {
+    const unsigned long long before = *word;
+    *word |= bits;
+    return before;
 }
 
 template <class T> T from_slot(const unsigned long long* slot) {

@@ -7,7 +7,6 @@ from support.fake_cudf import DataFrame
 from support.fake_cupy import DeviceArray, recorded
 
 _DELEGATE = "cugraph.structure.graph_implementation.simpleGraph.simpleGraphImpl"
-_UNREACHED = np.iinfo(np.int32).max
 
 
 class Graph:
@@ -27,6 +26,7 @@ class Graph:
         if not renumber:
             assert not listed or np.array_equal(listed[0], np.arange(len(listed[0])))
             self.vertices = np.arange(self.vertices.max() + 1, dtype=np.int32)
+        self.held = DeviceArray(np.concatenate(ends))  # as the real graph holds device memory
         self.graph = igraph.Graph(
             len(self.vertices), np.searchsorted(self.vertices, np.column_stack(ends))
         )
@@ -68,7 +68,8 @@ def louvain(graph):
     ), found.modularity
 
 
-@recorded("cugraph.bfs")
-def bfs(graph, start, return_predecessors=True):
-    (index,) = np.flatnonzero(graph.vertices == start)
-    return graph.result("distance", np.minimum(graph.graph.distances(int(index))[0], _UNREACHED))
+@recorded("cugraph.leiden")
+def leiden(graph, random_state=None):
+    assert random_state is not None, "it would be seeded from the clock"
+    found = graph.graph.community_leiden("modularity")
+    return graph.result("partition", found.membership), found.modularity

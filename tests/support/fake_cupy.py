@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import threading
 import weakref
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -15,6 +16,7 @@ _ORDERS = {
     "backward": lambda count: np.arange(count)[::-1],
     "shuffled": np.random.default_rng(0).permutation,
 }
+_COUNTING = threading.RLock()
 # What CuPy's ufunc.at supports.
 _AT_DTYPES = ("int32", "uint32", "uint64", "float32", "float64")
 
@@ -26,6 +28,8 @@ class Device:
     order: str = "forward"
     used: int = 0
     peak: int = 0
+    stranded: int = 0  # the part of `used` that idles in a pool which no longer allocates
+    allocations: int = 0  # those alive
     launches: list = field(default_factory=list)
     uploads: list = field(default_factory=list)  # the bytes of each
     downloads: list = field(default_factory=list)
@@ -34,11 +38,15 @@ class Device:
     def allocate(self, size):
         if self.used + size > self.memory:
             raise MemoryError(f"Out of memory allocating {size} bytes")
-        self.used += size
-        self.peak = max(self.peak, self.used)
+        with _COUNTING:
+            self.used += size
+            self.allocations += 1
+            self.peak = max(self.peak, self.used)
 
     def free(self, size):
-        self.used -= size
+        with _COUNTING:
+            self.used -= size
+            self.allocations -= 1
 
     def reset_counts(self):
         self.launches, self.uploads, self.downloads, self.peak = [], [], [], self.used
@@ -203,9 +211,10 @@ cuda = SimpleNamespace(
 
 
 class _Pool:
-    @recorded("cupy.cuda.MemoryPool.free_bytes")
-    def free_bytes(self):
-        return 0
+    @recorded("cupy.cuda.MemoryPool.free_all_blocks")
+    def free_all_blocks(self):
+        device.used -= device.stranded
+        device.stranded = 0
 
 
 get_default_memory_pool = recorded("cupy.get_default_memory_pool")(lambda: _Pool())

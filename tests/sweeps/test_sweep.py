@@ -221,3 +221,23 @@ def test_reproduce_on_a_slice(tmp_path):
             cells["figure"] == figure
         ].max() <= tolerance
     assert "Unknown place" in usn("reproduce", "rome", "-o", tmp_path, status=2).stderr
+
+
+def test_a_fixed_population_is_built_once(spec, sweep, monkeypatch):
+    from usn_gpu.generation import population
+
+    seeds, draw = [], population.draw_people
+    monkeypatch.setattr(
+        population, "draw_people", lambda *given: (seeds.append(given[1]), draw(*given))[1]
+    )
+    spec["grid"] = {"population_seed": [7, 8], **spec["grid"]}
+    results = sweep(spec, measure=lambda network: {"age": network.people["age"].sum()}).results
+    assert seeds == [7, 8] and results["age"].nunique() == 2 and results["edges"].nunique() > 6
+
+
+def test_refining_is_recorded_and_never_mixed_with_plain_louvain(spec, sweep):
+    assert set(sweep(spec | {"refine": True}).results["community_method"]) == {
+        "Louvain with refinement"
+    }
+    with pytest.raises(usn_gpu.InputError, match="Changed since then: refine"):
+        sweep(spec | {"communities": True})

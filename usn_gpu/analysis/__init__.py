@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
 from usn_gpu.analysis.measures import PATH_ERROR, Measures
-from usn_gpu.backend import select_backend
+from usn_gpu.backend import select_analyser
 from usn_gpu.errors import InputError, check_choice
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.record.core import Record
@@ -32,6 +32,11 @@ class Analysis(dict[str, Any]):
     ) -> None:
         super().__init__(figures)
         self.measures, self.backend, self.backend_reason = measures, backend, reason
+
+    @property
+    def community_method(self) -> str:
+        """How communities are found, such as "Louvain"."""
+        return self.measures.community_method
 
     def table(self, name: str) -> "pd.DataFrame":
         """Compute one table.
@@ -66,6 +71,7 @@ def analyze(
     layer: str = "all",
     *,
     communities: bool = False,
+    refine: bool = False,
     figures: Iterable[str] | None = None,
     seed: int | None = None,
     path_error: float = PATH_ERROR,
@@ -83,6 +89,9 @@ def analyze(
         ``"all"``, or the name of one of its layers.
     communities
         Whether to run Louvain too, which takes longer than all the rest.
+    refine
+        Find communities of higher modularity, by refining them at each level. Implies
+        `communities`.
     figures
         The names to compute; by default all but those of communities.
     seed
@@ -101,12 +110,12 @@ def analyze(
     >>> result.table("age_groups")["age_group"].tolist()
     ['0-17', '18-34', '35-64', '65+']
     """
-    names, threads = choose_figures(figures, communities), machine.thread_count(threads)
+    names, threads = choose_figures(figures, communities or refine), machine.thread_count(threads)
     if not isinstance(path_error, Real) or not 0 <= float(path_error) <= 1:
         raise InputError(f"path_error must be from 0 to 1, such as 0.01, not {path_error!r}.")
     record = as_record(network)
     seed = record.seed if seed is None else choose_seed(seed)
-    chosen, reason = select_backend(backend, threads, "analysis")
-    measures = Measures(record, layer, chosen, threads, seed, path_error)
+    chosen, reason = select_analyser(backend, threads, len(record), record.edge_count(layer))
+    measures = Measures(record, layer, chosen, threads, seed, path_error, refine)
     with progress_bar(progress) as report:
         return Analysis(compute(measures, names, report), measures, chosen.name, reason)

@@ -7,7 +7,6 @@ Capping, which loses at most 0.1% of the friendships, is left out.
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 from pydantic import TypeAdapter
 
 from usn_gpu.backend import host
@@ -92,6 +91,8 @@ class Expected:
     @cached_property
     def edges_by_offset(self) -> np.ndarray:
         """From the correlation of the groups' fitness with each other, at every offset at once."""
+        import scipy.fft
+
         (rows, cols), (row, col) = self._territory.shape, self._territory.local
         padded = padded_shape((rows, cols))
 

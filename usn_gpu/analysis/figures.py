@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.analysis import distribution
 from usn_gpu.analysis.measures import Measures
+from usn_gpu.compute.chunks import threaded
 from usn_gpu.model.decay import distance_table
 from usn_gpu.support.progress import Progress, silent
 
@@ -70,9 +72,9 @@ FIGURES = {
     ),
     "tail_mu": Figure("Lognormal tail, mu", lambda m: m.tail.mu if m.tail else None),
     "tail_sigma": Figure("Lognormal tail, sigma", lambda m: m.tail.sigma if m.tail else None),
-    "components": Figure("Components", lambda m: int(m.component.max()) + 1),
+    "components": Figure("Components", lambda m: len(m.components[1])),
     "giant_percent": Figure(
-        "Giant component, %", lambda m: 100 * int(np.sum(m.component == 0)) / m.people
+        "Giant component, %", lambda m: 100 * int(m.components[1][0]) / m.people
     ),
     "transitivity": Figure("Transitivity", _transitivity),
     "local_clustering": Figure("Local clustering", lambda m: float(m.local_clustering.mean())),
@@ -89,16 +91,28 @@ FIGURES = {
 }
 COMMUNITY_FIGURES = ("modularity", "communities")
 DEFAULT_FIGURES = tuple(name for name in FIGURES if name not in COMMUNITY_FIGURES)
+TAIL_FIGURES = ("tail_mu", "tail_sigma")
+_LANES = (
+    COMMUNITY_FIGURES,
+    ("components", "giant_percent", "path_length", "path_length_error", "path_sources"),
+    (*TAIL_FIGURES, "mean_edge_length"),
+)
 
 
 def compute(
     measures: Measures, names: Sequence[str], progress: Progress = silent
 ) -> dict[str, Value]:
-    values: dict[str, Value] = {}
+    """Figures that share their heavy work take one thread, so that no thread waits for another."""
+    lanes: dict[int, list[str]] = {}
     for name in names:
-        progress(
-            "Finding communities" if name in COMMUNITY_FIGURES else "Measuring",
-            len(values) / len(names),
-        )
-        values[name] = FIGURES[name].compute(measures)
-    return values
+        lane = next((index for index, own in enumerate(_LANES) if name in own), len(_LANES))
+        lanes.setdefault(lane, []).append(name)
+    stage = "Finding communities" if 0 in lanes else "Measuring"
+
+    def work(lane: int) -> dict[str, Value]:
+        return {name: FIGURES[name].compute(measures) for name in lanes[lane]}
+
+    progress(stage, 0.0)
+    found = threaded(work, sorted(lanes), measures.graph.threads, partial(progress, stage))
+    values = {name: value for lane in found for name, value in lane.items()}
+    return {name: values[name] for name in names}

@@ -5,8 +5,7 @@ import pandas as pd
 
 from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.inputs.bands import Bands
-from usn_gpu.inputs.households import ROLES, TYPES
-from usn_gpu.model.households import LONE_PARENT, PARENT, PEER, SINGLE, VARIOUS
+from usn_gpu.inputs.households import LONE_PARENT, PARENT, PEER, ROLES, SINGLE, TYPES, VARIOUS
 from usn_gpu.record.core import Record
 
 # The type of each role's household; the unplaced have one of their own, after TYPES.

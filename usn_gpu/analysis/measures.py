@@ -1,7 +1,6 @@
 """One layer of a network, with the primitives that its figures and tables share."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,14 @@ import numpy as np
 from usn_gpu.analysis.distribution import Tail, fit_tail
 from usn_gpu.analysis.expected import Expected
 from usn_gpu.analysis.paths import PathLength, mean_path_length
-from usn_gpu.compute.chunks import spans
-from usn_gpu.compute.protocols import Array, Backend, Graph, to_host
+from usn_gpu.compute.chunks import once, spans
+from usn_gpu.compute.protocols import Array, Backend, Graph
 from usn_gpu.model.decay import distance_table
 from usn_gpu.record.core import Record
 from usn_gpu.support import machine
 
 PATH_ERROR = 0.01
-BYTES_PER_PERSON = 80
+_BYTES_PER_PERSON, _COMMUNITY_BYTES_PER_EDGE = 90, 50
 
 
 def ratio(top: Any, bottom: Any) -> np.ndarray:
@@ -31,15 +30,16 @@ def largest_sizes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.arange(len(sizes)) + 1, sizes
 
 
-def _number_by_size(labels: np.ndarray) -> np.ndarray:
-    """Labels 0, 1, ... from the largest class down, so that no library's own order shows."""
+def _number_by_size(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels 0, 1, ... from the largest class down, and the sizes. No library's own order shows."""
     labels = labels - labels.min()
     sizes = np.bincount(labels)
-    first_member = np.full(len(sizes), len(labels))
-    np.minimum.at(first_member, labels, np.arange(len(labels)))
+    used, first_member = np.flatnonzero(sizes > 0), np.full(len(sizes), len(labels), np.int32)
+    np.minimum.at(first_member, labels, np.arange(len(labels), dtype=np.int32))
+    used = used[np.lexsort((first_member[used], -sizes[used]))]
     rank = np.empty(len(sizes), np.int32)
-    rank[np.lexsort((first_member, -sizes))] = np.arange(len(sizes))
-    return rank[labels]
+    rank[used] = np.arange(len(used))
+    return rank.take(labels), sizes[used]
 
 
 class Measures:
@@ -53,66 +53,86 @@ class Measures:
         threads: int,
         seed: int,
         path_error: float,
+        refine: bool = False,
     ) -> None:
         self.record, self.people = record, len(record)
-        self.graph = backend.graph(record.select(layer), self.people)
-        self.edges = len(self.graph.u)
+        self.graph: Graph = backend.graph(record.select(layer), self.people)
+        self.edges = record.edge_count(layer)
+        self.refine = refine
         self.expected = Expected(record, layer, threads)
         self.threads, self._seed, self._path_error = threads, seed, path_error
 
-    @cached_property
+    def _check_memory(self, bytes_per_edge: int) -> None:
+        machine.check_memory(
+            self.people * _BYTES_PER_PERSON + self.edges * bytes_per_edge,
+            f"Components, clustering, paths or communities of {self.edges:,} edges",
+            "Analyse one layer, ask for fewer figures",
+        )
+
+    @once
+    def _checked(self) -> None:
+        self._check_memory(self.graph.host_bytes_per_edge)
+
+    @property
     def _roomy_graph(self) -> Graph:
         """The graph, once it is clear that the work on its structure fits in memory."""
-        machine.check_memory(
-            self.people * BYTES_PER_PERSON + self.edges * self.graph.host_bytes_per_edge,
-            f"Components, clustering and paths of {self.edges:,} edges",
-            "Analyse one layer, ask for a table of degrees",
-        )
-        return self.graph
+        return self._checked or self.graph
 
-    @cached_property
+    @once
     def degree(self) -> np.ndarray:
         return self.graph.degrees()
 
-    @cached_property
+    @once
     def degree_counts(self) -> np.ndarray:
         return np.bincount(self.degree)
 
-    @cached_property
+    @once
     def tail(self) -> Tail | None:
         return fit_tail(self.degree_counts)
 
-    @cached_property
-    def component(self) -> np.ndarray:
+    @once
+    def components(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each person's component, numbered from the largest down, and their sizes."""
         return _number_by_size(self._roomy_graph.components())
 
-    @cached_property
+    @property
+    def component(self) -> np.ndarray:
+        return self.components[0]
+
+    @once
     def community(self) -> np.ndarray:
-        return _number_by_size(self._roomy_graph.louvain())
+        if self.graph.host_bytes_per_edge:
+            self._check_memory(_COMMUNITY_BYTES_PER_EDGE)
+        return _number_by_size(self.graph.louvain(self.refine))[0]
+
+    @property
+    def community_method(self) -> str:
+        return self.graph.community_method(self.refine)
 
     @property
     def with_communities(self) -> bool:
         return "community" in vars(self)
 
-    @cached_property
+    @once
     def triangles(self) -> np.ndarray:
         return self._roomy_graph.triangles()
 
-    @cached_property
+    @once
     def local_clustering(self) -> np.ndarray:
         """Zero for people of degree under 2, as in the paper."""
-        return 2 * self.triangles / np.maximum(self.degree * (self.degree - 1), 1)
+        return 2 * self.triangles / np.maximum(self.degree * (self.degree - 1.0), 1)
 
-    @cached_property
+    @once
     def path_length(self) -> PathLength:
-        return mean_path_length(self.graph, self.component, self._seed, self._path_error)
+        return mean_path_length(self.graph, *self.components, self._seed, self._path_error)
 
     def at_ends(self, *by_person: np.ndarray) -> Iterator[list[Array]]:
         """Each array's values at u and at v, a batch of edges at a time, where the edges are."""
         graph = self.graph
         arrays = [graph.xp.asarray(values) for values in by_person]
-        for span in spans(self.edges, graph.edges_per_batch):
-            yield [values.take(ends[span]) for values in arrays for ends in (graph.u, graph.v)]
+        for layer in graph.layers:
+            for span in spans(len(layer[0]), graph.edges_per_batch):
+                yield [values.take(ends[span]) for values in arrays for ends in layer]
 
     def tally(self, size: int, index: Callable[..., Array], *by_person: np.ndarray) -> np.ndarray:
         """The number of edges at each value of `index`, a function of what `at_ends` yields."""
@@ -141,10 +161,9 @@ class Measures:
         row, col = self.record.territory.local
         return (row << 32 | col).take(self.record.columns["tile"])
 
-    @cached_property
+    @once
     def edges_by_offset(self) -> np.ndarray:
-        rows, cols = self.record.territory.shape
-        return self.tally(rows * cols, self.offset, self.position).reshape(rows, cols)
+        return self.graph.offsets(self.position, self.record.territory.shape)
 
     def by_length(self, by_offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Lengths in metres, in steps of a tile from half a tile, and the sum nearest to each."""
@@ -153,12 +172,9 @@ class Measures:
         sums = np.bincount(tiles.ravel(), by_offset.ravel()).astype(by_offset.dtype)
         return np.maximum(np.arange(len(sums)), 0.5) * territory.tile_size, sums
 
-    @cached_property
+    @once
     def neighbour_degree_sums(self) -> np.ndarray:
         """For each degree, the total degree of the neighbours of the people who have it."""
-        xp = self.graph.xp
-        sums = xp.zeros(len(self.degree_counts), np.uint64)
-        for one, other in self.at_ends(self.degree.astype(np.int32)):
-            xp.add.at(sums, one, other.astype(np.uint64))
-            xp.add.at(sums, other, one.astype(np.uint64))
-        return to_host(sums)
+        sums = np.zeros(len(self.degree_counts), np.int64)
+        np.add.at(sums, self.degree, self._roomy_graph.neighbour_degrees())
+        return sums

@@ -30,7 +30,7 @@ def degrees(measures: Measures) -> pd.DataFrame:
 
 
 def components(measures: Measures) -> pd.DataFrame:
-    size, count = np.unique(np.bincount(measures.component), return_counts=True)
+    size, count = np.unique(measures.components[1], return_counts=True)
     return pd.DataFrame({"size": size[::-1], "components": count[::-1]})
 
 
@@ -78,7 +78,7 @@ def communities(measures: Measures) -> pd.DataFrame:
 def people(measures: Measures) -> pd.DataFrame:
     columns = {
         "id": np.arange(measures.people, dtype=np.int32),
-        "degree": measures.degree,
+        "degree": measures.degree.astype(np.int64),
         "expected_degree": measures.expected.degree,
         "mean_distance": mean_distances(measures)[measures.record.columns["tile"]],
         "local_clustering": measures.local_clustering,

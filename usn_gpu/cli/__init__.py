@@ -1,5 +1,6 @@
 """The `usn` command. Each subcommand imports the library on use, so that --help is quick."""
 
+import gc
 import warnings
 from typing import Any
 
@@ -49,6 +50,15 @@ def main() -> None:
 
     Start with: usn generate florence -o out
     """
+
+
+def run() -> None:
+    """The command as a process of its own. Imports make a million objects that are no garbage."""
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="usn")
+    finally:
+        gc.freeze()
 
 
 for _command in (

@@ -49,6 +49,7 @@ def compare_generation(place: str, overrides: dict) -> bool:
 def compare_analysis() -> bool:
     """Whether cuGraph's exact primitives equal the CPU's."""
     network = generate("sabaudia", seed=1, backend="gpu")
+    position = np.arange(len(network)) // 200 << 32 | np.arange(len(network)) % 200
 
     def primitives(name: str) -> list[np.ndarray]:
         graph = select_backend(name, 1, "analysis")[0].graph(network.record.layers, len(network))
@@ -56,6 +57,7 @@ def compare_analysis() -> bool:
             graph.components(), return_index=True, return_inverse=True
         )
         sums = graph.distance_sums(np.arange(0, len(network), 2000))
-        return [graph.degrees(), first_member[label], graph.triangles(), sums]
+        by_edge = graph.neighbour_degrees(), graph.offsets(position, (200, 200))
+        return [graph.degrees(), first_member[label], graph.triangles(), sums, *by_edge]
 
     return all(map(np.array_equal, primitives("cpu"), primitives("gpu")))

@@ -35,8 +35,8 @@ def generate(
 
     overrides = options.parse_settings(settings)
     storage.check_target(output, overwrite)
-    network = generation.generate_one(
-        config, seed, backend, threads, overrides, progress=True, only_run=True
+    network = generation.generate(
+        config, seed=seed, backend=backend, threads=threads, overrides=overrides, progress=True
     )
     manifest, counts = network.manifest, network.manifest["counts"]
     click.echo(f"Backend: {manifest['backend']} ({manifest['backend_reason']})", err=True)
@@ -55,6 +55,7 @@ def generate(
 @click.argument("folder", metavar="DIR")
 @options.layer
 @click.option("--communities", is_flag=True, help="Run Louvain too.")
+@options.refine
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option(
     "--table",
@@ -83,6 +84,8 @@ def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> N
 
     result = analysis.analyze(folder, figures=[] if table else None, progress=True, **settings)
     click.echo(f"Backend: {result.backend} ({result.backend_reason})", err=True)
+    if "modularity" in result or table == "communities":
+        click.echo(f"Communities: {result.community_method}", err=True)
     if table and as_json:
         click.echo(result.table(table).to_json(orient="records", double_precision=15))
     elif table:
@@ -101,6 +104,7 @@ def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> N
 @options.output("FILE.html", "Page to write.")
 @options.layer
 @click.option("--communities/--no-communities", default=True, help="Run Louvain.  [default: yes]")
+@options.refine
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 @options.backend
 @options.threads

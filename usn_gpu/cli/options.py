@@ -36,6 +36,9 @@ settings = click.option(
     metavar="KEY=VALUE",
     help="Replace a setting: a dotted key and a YAML value. May be repeated.",
 )
+refine = click.option(
+    "--refine", is_flag=True, help="Find communities of higher modularity than plain Louvain's."
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace an earlier result.")
 
 

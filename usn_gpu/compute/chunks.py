@@ -1,15 +1,19 @@
-"""Cache-sized pieces of array work, run on threads. NumPy releases the GIL inside each call."""
+"""Cache-sized pieces of array work, run on threads. NumPy and our loops release the GIL."""
 
+import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import pairwise
-from typing import TypeVar
+from threading import Lock
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_MOST_HELPERS = 1024  # they start only as they are needed
 
 
 def spans(total: int, size: int) -> list[slice]:
@@ -31,23 +35,76 @@ def expand_ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.repeat(starts - (ends - counts), counts) + np.arange(ends[-1] if len(ends) else 0)
 
 
+def filled(
+    fill: Callable[[np.ndarray], int], guess: int, row: tuple[int, ...], dtype: type
+) -> np.ndarray:
+    """The rows that `fill` writes. It returns how many it has, even if they did not all fit."""
+    rows = np.empty((guess, *row), dtype)
+    if (count := fill(rows)) > guess:
+        rows = np.empty((count, *row), dtype)
+        fill(rows)
+    return rows[:count]
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Kept between calls, since starting a thread can take longer than its task."""
+    return ThreadPoolExecutor(_MOST_HELPERS, "usn-gpu")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
 def threaded(
-    work: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int = 4
-) -> Iterator[Result]:
-    """Yield work(item) in order. Few items run ahead, so memory stays low and Ctrl-C is quick."""
-    if threads == 1:
-        yield from map(work, items)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Result]] = deque()
-        for item in items:
-            running.append(pool.submit(work, item))
-            if len(running) >= ahead * threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    progress: Callable[[float], None] = lambda done: None,
+) -> list[Result]:
+    """work(item) for all items. The caller takes the first, and works on beside its helpers.
+
+    No thread sleeps between items: on a virtual machine, waking one costs as much as an item.
+    """
+    waiting = deque(enumerate(items))
+    results: list[Any] = [None] * len(waiting)
+
+    def take(is_caller: bool, taken: Any = None) -> None:
+        try:
+            while True:
+                try:
+                    index, item = taken or waiting.popleft()
+                except IndexError:
+                    return
+                results[index], taken = work(item), None
+                if is_caller:
+                    progress(1 - len(waiting) / len(results))
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+    first = waiting.popleft() if waiting else None
+    helpers = [_helpers().submit(take, False) for _ in range(min(threads - 1, len(waiting)))]
+    take(True, first)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
 
 
-def run_all(work: Callable[[Item], object], items: Iterable[Item], threads: int) -> None:
-    """Run work(item) on threads, for its effect."""
-    deque(threaded(work, items, threads), maxlen=0)
+def together(threads: int, *tasks: Callable[[], Any]) -> list[Any]:
+    """The results of tasks that need nothing of each other."""
+    return threaded(lambda task: task(), tasks, threads)
+
+
+class once(Generic[Result]):
+    """A cached property that threads may share: it is computed by the first one to ask."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self._compute, self._name = compute, compute.__name__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> Result:
+        known = vars(owner)
+        with known.setdefault(f"{self._name} lock", Lock()):
+            if self._name not in known:
+                known[self._name] = self._compute(owner)
+        return known[self._name]

@@ -4,29 +4,33 @@
 A tile's pull on itself is left out, so that the caller can add it without cancellation.
 """
 
+import weakref
 from collections.abc import Callable
 
 import numpy as np
-import scipy.fft
 
 # Below this share of its bound, an FFT's rounding noise could reach the 24 bits that are kept.
 _FFT_NOISE_MARGIN = 1e-5
+_WEIGHTS: dict[int, np.ndarray] = {}
 
 
-def prefers_direct(mass: np.ndarray, decay: np.ndarray) -> bool:
+def prefers_direct(groups: int, tiles: int, cells: int) -> bool:
     """Whether summing over all pairs of tiles is cheaper than transforming the lattice."""
-    groups, tiles = mass.shape
-    return tiles * tiles <= 4 * (groups + 1) * decay.size + 20_000
+    return tiles * tiles <= 4 * (groups + 1) * cells + 20_000
 
 
 def padded_shape(lattice: tuple[int, ...]) -> tuple[int, int]:
     """Even, fast transform lengths that are long enough for offsets not to wrap around."""
+    import scipy.fft
+
     rows, cols = (2 * scipy.fft.next_fast_len(side, real=True) for side in lattice)
     return rows, cols
 
 
 def decay_spectrum(decay: np.ndarray, threads: int = 1) -> np.ndarray:
     """The decay's rfft2. It is even in both axes, so a cosine transform of one quadrant does."""
+    import scipy.fft
+
     rows, cols = padded_shape(decay.shape)
     quadrant = np.zeros((rows // 2 + 1, cols // 2 + 1))
     quadrant[: decay.shape[0], : decay.shape[1]] = decay
@@ -37,10 +41,16 @@ def decay_spectrum(decay: np.ndarray, threads: int = 1) -> np.ndarray:
 
 def parseval_weights(decay: np.ndarray, threads: int = 1) -> np.ndarray:
     """Weights that turn a sum over two half spectra into the sum over pairs of tiles."""
+    # Every seed of a place brings the same frozen table.
+    if (known := _WEIGHTS.get(id(decay))) is not None:
+        return known
     weights = decay_spectrum(decay, threads)
     weights[:, 1:-1] *= 2.0
     rows, cols = padded_shape(decay.shape)
     weights /= rows * cols
+    if not decay.flags.writeable:
+        _WEIGHTS[id(decay)] = weights
+        weakref.finalize(decay, _WEIGHTS.pop, id(decay), None)
     return weights
 
 
@@ -53,7 +63,7 @@ def attraction(
     transform: Callable[..., np.ndarray],
 ) -> np.ndarray:
     """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
-    if prefers_direct(mass, decay):
+    if prefers_direct(*mass.shape, decay.size):
         return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
     sums = transform(mass, row, col, decay)
     norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))

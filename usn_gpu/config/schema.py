@@ -249,6 +249,7 @@ class Config(Section):
 
     name: str | None = None
     credit: str | None = None
+    population_seed: Annotated[Whole, Field(ge=0, le=limits.SEED)] | None = None
     territory: TerritoryConfig
     ages: AgesFile
     households: HouseholdsConfig | None = None

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any
 
 import cugraph
 import cupy
 import numpy as np
 
+from usn_gpu.compute.chunks import once
 from usn_gpu.compute.protocols import Layers
 from usn_gpu.cuda import frames, launch
+from usn_gpu.cuda.paths import distance_sums
 from usn_gpu.errors import BackendError
 
 
@@ -29,6 +30,7 @@ def _explained() -> Iterator[None]:
 class CudaGraph:
     edges_per_batch = 1 << 25
     host_bytes_per_edge = 0
+    threads = 1
 
     @_explained()
     def __init__(self, layers: Layers, people: int) -> None:
@@ -36,8 +38,9 @@ class CudaGraph:
         self._people = people
         self._frame = frames.edge_frame(layers)
         self.u, self.v = self._frame["u"].to_cupy(), self._frame["v"].to_cupy()
+        self.layers = [(self.u, self.v)]
 
-    @cached_property
+    @once
     def _graph(self) -> Any:
         return frames.cugraph_graph(self._frame, self._people)
 
@@ -69,23 +72,40 @@ class CudaGraph:
             cugraph.triangle_count(self._graph) if self.u.size else None, "counts", 0
         )
 
+    def community_method(self, refine: bool) -> str:
+        return "Leiden (cuGraph)" if refine else "Louvain (cuGraph)"
+
     @_explained()
-    def louvain(self) -> np.ndarray:
-        """cuGraph's Louvain takes no seed. Weights make it use float64, which varies less."""
+    def louvain(self, refine: bool = False) -> np.ndarray:
+        """cuGraph's Louvain takes no seed. Weights make both use float64, which varies less."""
         if not self.u.size:
             return self._labels(None, "partition")
-        parts, _ = cugraph.louvain(frames.cugraph_graph(self._frame, self._people, weighted=True))
+        graph = frames.cugraph_graph(self._frame, self._people, weighted=True)
+        parts, _ = cugraph.leiden(graph, random_state=0) if refine else cugraph.louvain(graph)
         return self._labels(parts, "partition")
 
     @_explained()
     def distance_sums(self, sources: np.ndarray) -> np.ndarray:
-        sums = cupy.zeros(len(sources), np.int64)
-        # Several starts would make one joint search, so each source has its own.
-        for index, source in enumerate(sources.tolist()):
-            found = cugraph.bfs(self._graph, start=source, return_predecessors=False)
-            distance = found["distance"].to_cupy()
-            sums[index] = (distance * (distance < self._people)).sum(dtype=np.int64)
-        return sums.get()
+        return distance_sums(self.u, self.v, self._people, sources)
+
+    def _sum_over_edges(self, kernel: str, size: int, *arguments: Any) -> np.ndarray:
+        totals, edges = cupy.zeros(size, np.uint64), self.u.size
+        launch.launch("graph", kernel, edges, np.int64(edges), self.u, self.v, *arguments, totals)
+        return totals.get().astype(np.int64)
+
+    @once
+    @_explained()
+    def _neighbour_degrees(self) -> np.ndarray:
+        degree = launch.upload(self.degrees(), np.int32)
+        return self._sum_over_edges("neighbour_degrees", self._people, degree)
+
+    def neighbour_degrees(self) -> np.ndarray:
+        return self._neighbour_degrees
+
+    @_explained()
+    def offsets(self, position: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+        arguments = launch.upload(position, np.int64), np.int64(shape[1])
+        return self._sum_over_edges("count_offsets", shape[0] * shape[1], *arguments).reshape(shape)
 
     def tally(self, index: Any, size: int) -> np.ndarray:
         return launch.tally(index, size)

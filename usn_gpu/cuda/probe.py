@@ -1,6 +1,8 @@
 """Whether the GPU works. CuPy and RAPIDS import without a driver, so an import proves nothing."""
 
+import os
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +66,18 @@ def analysis() -> Finding:
 
 
 def count_devices() -> int:
-    """The GPUs that dask-cuda sees. It asks NVML, which creates no CUDA context."""
+    """The GPUs that CUDA would show. NVML is asked, which creates no CUDA context."""
     try:
-        from dask_cuda.utils import get_n_gpus
+        from dask_cuda.utils import get_gpu_count
 
-        return get_n_gpus()
+        present = get_gpu_count()
     except Exception:  # not installed, or NVML's own errors when there is no driver
         return 0
+    if not present or (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is None:
+        return present
+
+    def is_device(entry: str) -> bool:
+        return entry.startswith(("GPU-", "MIG-")) or (entry.isdecimal() and int(entry) < present)
+
+    # CUDA reads the list up to the first entry that names no device.
+    return len(set(takewhile(is_device, map(str.strip, listed.split(",")))))

@@ -20,7 +20,9 @@ _USABLE_SHARE = 0.8
 
 
 def free_bytes() -> int:
-    return cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+    """Importing cuDF replaces CuPy's pool, whose idle blocks would then be stranded: free them."""
+    cupy.get_default_memory_pool().free_all_blocks()
+    return cupy.cuda.runtime.memGetInfo()[0]
 
 
 def _upload_plan(plan: SamplingPlan) -> list[tuple[str, int, tuple]]:
@@ -70,10 +72,12 @@ def _draw(kernels: list, first_id: int, stop_id: int, capacity: int) -> tuple[An
     return (keys[:drawn] if drawn <= capacity else None), drawn
 
 
-def _distinct_edges(keys: Any, household: Any, housemates: Any) -> tuple[Any, Any]:
+def _distinct_edges(keys: Any, household: Any, people: int, counts: Any) -> tuple[Any, Any]:
+    """`counts` adds up the housemates, and the keys that the sort left wrong."""
     keys.sort()
     kept = cupy.empty(keys.size, np.int32)
-    launch("edges", "mark_edges", keys.size, np.int64(keys.size), keys, household, kept, housemates)
+    sizes = np.int64(keys.size), np.int64(people)
+    launch("edges", "mark_edges", keys.size, *sizes, keys, household, kept, counts)
     kept = cupy.cumsum(kept, dtype=np.int32)
     edges = int(kept[-1:].get()[0])
     u, v = cupy.empty(edges, np.int32), cupy.empty(edges, np.int32)
@@ -93,7 +97,7 @@ def sample_friendships(
 ) -> tuple[Any, Any, int]:
     kernels, people = _upload_plan(plan), len(plan.fitness)
     household = None if plan.household is None else upload(plan.household, np.int32)
-    housemates = cupy.zeros(1, np.uint64)
+    counts = cupy.zeros(2, np.uint64)
     us, vs = [], []
     first_id, keys_per_person = 0, 0.0
     while first_id < people and kernels:
@@ -112,7 +116,7 @@ def sample_friendships(
         if keys is None:
             continue
         if drawn:
-            u, v = _distinct_edges(keys, household, housemates)
+            u, v = _distinct_edges(keys, household, people, counts)
             us.append(u)
             vs.append(v)
             del u, v
@@ -120,4 +124,7 @@ def sample_friendships(
         first_id = stop_id
         progress(first_id / people)
     del kernels, household
-    return _join(us), _join(vs), int(housemates.get()[0])
+    housemates, misplaced = counts.get().tolist()
+    if misplaced:  # CuPy 14.0.1's sort fails without a word when memory runs out
+        raise MemoryError("its sort returned wrong data")
+    return _join(us), _join(vs), housemates

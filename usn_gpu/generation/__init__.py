@@ -2,20 +2,21 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from usn_gpu.backend import select_backend
-from usn_gpu.compute.protocols import Backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
 from usn_gpu.generation.memory import check_memory
-from usn_gpu.generation.stages import befriend, populate
+from usn_gpu.generation.population import Populations
+from usn_gpu.generation.stages import Run
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
 from usn_gpu.support import machine
-from usn_gpu.support.progress import Progress, progress_bar, silent
+from usn_gpu.support.progress import progress_bar
 
 
 def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scenario:
@@ -23,11 +24,8 @@ def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scena
     return load_scenario(draft.resolve(overrides), draft.label)
 
 
-def _run(
-    scenario: Scenario, seed: int, backend: Backend, reason: str, threads: int, progress: Progress
-) -> Network:
-    population = populate(scenario, seed, threads, progress)
-    network = befriend(population, backend, reason, threads, progress)
+def _drawn(run: Run) -> Network:
+    network = run.draw()
     for note in network.manifest["warnings"]:
         warn(note)
     return network
@@ -70,25 +68,14 @@ def generate(
     >>> len(net.people)
     20854
     """
-    return generate_one(config, seed, backend, threads, overrides, progress, only_run=False)
-
-
-def generate_one(
-    config: ConfigSource,
-    seed: int | None,
-    backend: str,
-    threads: int | None,
-    overrides: Mapping[str, Any] | None,
-    progress: bool,
-    only_run: bool,
-) -> Network:
     seed, threads = choose_seed(seed), machine.thread_count(threads)
     with progress_bar(progress) as report:
         report("Reading inputs", 0.0)
         scenario = _prepare(config, overrides)
-        chosen, reason = select_backend(backend, threads, only_run=only_run)
+        chosen, reason = select_backend(backend, threads)
         check_memory(scenario, chosen)
-        return _run(scenario, seed, chosen, reason, threads, report)
+        population = Populations().get(scenario, seed, threads)
+        return _drawn(Run(scenario, seed, population, chosen, reason, threads, report))
 
 
 def seed_sequence(seeds: int | Iterable[int]) -> Iterable[int]:
@@ -120,7 +107,8 @@ def replicates(
     scenario = _prepare(config, overrides)
     chosen, reason = select_backend(backend, threads)
     check_memory(scenario, chosen)
+    populate = partial(Populations().get, scenario, threads=threads)
     return (
-        _run(scenario, seed, chosen, reason, threads, silent)
+        _drawn(Run(scenario, seed, populate(seed), chosen, reason, threads))
         for seed in (itertools.count() if seeds is None else seed_sequence(seeds))
     )

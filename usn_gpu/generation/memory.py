@@ -1,14 +1,16 @@
 """How much memory a run takes, so that one too large is refused before it starts."""
 
-from usn_gpu.analysis import measures
+import math
+
+from usn_gpu.compute.lattice import prefers_direct
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.support import machine
 
 # Peak bytes, rounded up from the measurements in docs/performance.md.
-_PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 22
+_PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 16
 _PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
-_ANALYSIS_PER_EDGE = 70
+_ANALYSIS_PER_PERSON, _ANALYSIS_PER_EDGE = 90, 50  # with communities
 _FIXED = 32 << 20
 
 
@@ -32,11 +34,19 @@ def peak_bytes(scenario: Scenario) -> float:
 def peak_bytes_with_analysis(scenario: Scenario) -> float:
     people = scenario.territory.people
     edges = expected_friendships(scenario) + (people if scenario.roles else 0)
-    return peak_bytes(scenario) + people * measures.BYTES_PER_PERSON + edges * _ANALYSIS_PER_EDGE
+    return peak_bytes(scenario) + people * _ANALYSIS_PER_PERSON + edges * _ANALYSIS_PER_EDGE
+
+
+def check_device_memory(scenario: Scenario, backend: Backend) -> None:
+    territory, groups = scenario.territory, len(scenario.mixing_bands)
+    cells = math.prod(territory.shape)
+    # Padding doubles each side of the lattice.
+    transform = 0 if prefers_direct(groups, len(territory.row), cells) else 4 * groups * cells
+    backend.check_room(territory.people, expected_friendships(scenario), transform)
 
 
 def check_memory(scenario: Scenario, backend: Backend) -> None:
-    backend.check_room(scenario.territory.people, expected_friendships(scenario))
+    check_device_memory(scenario, backend)
     check_host_memory(scenario, peak_bytes(scenario))
 
 

@@ -1,6 +1,7 @@
 """The territory: inhabited square tiles on a lattice, in Morton order."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -76,12 +77,12 @@ class Territory:
     def people(self) -> int:
         return int(self.residents.sum())
 
-    @property
+    @cached_property
     def local(self) -> tuple[np.ndarray, np.ndarray]:
         """Rows and columns counted from the first inhabited ones."""
         return self.row - self.row.min(), self.col - self.col.min()
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return int(np.ptp(self.row)) + 1, int(np.ptp(self.col)) + 1
 

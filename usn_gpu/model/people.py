@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from usn_gpu.compute.chunks import run_all, spans, threaded
-from usn_gpu.compute.words import UNIT, integers53, strides, uniforms
+from usn_gpu.compute.chunks import spans, threaded, together
+from usn_gpu.compute.jit import at, compiled
+from usn_gpu.compute.loops import integer53, uniform
+from usn_gpu.compute.words import UNIT
 from usn_gpu.config.schema import Fitness, LognormalFitness, ParetoFitness, UniformFitness
 from usn_gpu.inputs.ages import AgeTable
 from usn_gpu.inputs.bands import Bands
@@ -15,7 +17,7 @@ from usn_gpu.model.streams import Stream, generator, stream_keys
 
 CHUNK = 1 << 16  # even, because normal variates come in pairs
 # Ages are midpoints of this many steps a year: exact in float32, never 0, never on a band's edge.
-_STEPS_PER_YEAR = 1 << 16
+STEPS_PER_YEAR = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,23 @@ def _group_curves(ages: AgeTable, bands: Bands) -> list[tuple[np.ndarray, np.nda
     return curves
 
 
-def _ages_at(edges: np.ndarray, share: np.ndarray, quantile: np.ndarray) -> np.ndarray:
-    edges = edges * _STEPS_PER_YEAR
-    if len(edges) == 2:
-        steps = quantile * (edges[1] - edges[0]) + edges[0]
-    else:
-        steps = np.interp(quantile, (share - share[0]) / (share[-1] - share[0]), edges)
-    whole_steps = np.minimum(steps.astype(np.int32), int(edges[-1]) - 1).astype(np.float32)
-    return (whole_steps + 0.5) / _STEPS_PER_YEAR
+@compiled
+def _draw_ages(key: np.uint64, curve: np.ndarray, first: int, age: np.ndarray) -> None:
+    """`curve` has a row for each edge: its quantile, its age in steps, and the slope from it."""
+    last = len(curve) - 1
+    for index in range(len(age)):
+        quantile, low, size = uniform(key, first + index), 0, last
+        while size > 1:
+            low += (size >> 1) * (curve[at(low + (size >> 1)), 0] <= quantile)
+            size -= size >> 1
+        steps = curve[at(low), 2] * (quantile - curve[at(low), 0]) + curve[at(low), 1]
+        age[index] = (min(int(steps), int(curve[last, 1]) - 1) + 0.5) / STEPS_PER_YEAR
+
+
+def _age_curve(edges: np.ndarray, share: np.ndarray) -> np.ndarray:
+    steps, quantile = edges * STEPS_PER_YEAR, (share - share[0]) / (share[-1] - share[0])
+    with np.errstate(divide="ignore"):  # nobody falls in an empty band
+        return np.column_stack([quantile, steps, np.append(np.diff(steps) / np.diff(quantile), 0)])
 
 
 def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
@@ -76,47 +87,64 @@ def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.nd
     return counts
 
 
-def _normals(quantile: np.ndarray) -> np.ndarray:
-    """Box-Muller on pairs of uniforms, by the half-angle tangent, which beats sin and cos."""
-    tangent = np.tan(np.pi * (quantile[1::2] - 0.5))
-    square = tangent * tangent
-    radius = np.sqrt(-2 * np.log(np.ascontiguousarray(quantile[::2]))) / (1 + square)
-    return np.column_stack([radius * (1 - square), 2 * radius * tangent]).ravel()
+@compiled
+def _draw_quantiles(key: np.uint64, first: int, quantile: np.ndarray) -> None:
+    """Column c holds the words first + rows * c onwards. None is 0."""
+    for row in range(len(quantile)):
+        for column in range(quantile.shape[1]):
+            quantile[row, column] = (
+                integer53(key, first + column * len(quantile) + row) | 1
+            ) * UNIT
 
 
-def _fitness_at(spec: Fitness, quantile: np.ndarray) -> np.ndarray:
+@compiled
+def _to_normals(logarithm: np.ndarray, tangent: np.ndarray, sigma: float, out: np.ndarray) -> None:
+    """Box-Muller on pairs, by the half-angle tangent, which beats sin and cos."""
+    for pair in range(len(tangent)):
+        square = tangent[pair] * tangent[pair]
+        radius = math.sqrt(-2 * logarithm[pair]) / (1 + square)
+        out[at(2 * pair)] = sigma * (radius * (1 - square))
+        out[at(2 * pair + 1)] = sigma * (2 * radius * tangent[pair])
+
+
+def _fitness_from(spec: Fitness, key: int, span: slice) -> np.ndarray:
+    """NumPy computes tan, log, exp and powers, since its last digits are part of a seed's graph."""
+    size, rows = span.stop - span.start, 1 + isinstance(spec, LognormalFitness)
+    quantile = np.empty((rows, -(-size // rows)))
+    _draw_quantiles(np.uint64(key), span.start, quantile)
     if isinstance(spec, LognormalFitness):
-        return spec.shift + spec.median * np.exp(spec.sigma * _normals(quantile))
+        normal = np.empty(quantile.size)
+        _to_normals(np.log(quantile[0]), np.tan(np.pi * (quantile[1] - 0.5)), spec.sigma, normal)
+        return spec.shift + spec.median * np.exp(normal[:size])
     if isinstance(spec, ParetoFitness):
-        return spec.minimum * (1 - quantile) ** (-1 / spec.alpha)
+        return spec.minimum * (1 - quantile[0]) ** (-1 / spec.alpha)
     if isinstance(spec, UniformFitness):
-        return spec.low + (spec.high - spec.low) * quantile
-    return np.ones_like(quantile)
+        return spec.low + (spec.high - spec.low) * quantile[0]
+    return np.ones(size)
 
 
-def _draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[np.ndarray, float]:
-    """Fitness in the finest fixed point whose sums are exact in any order, and its unit."""
-    fitness, stride = np.empty(count), strides(np.arange(CHUNK))
-    (key,) = stream_keys(seed, Stream.FITNESS, 1)
+@compiled
+def _round_off(fitness: np.ndarray, unit: float) -> None:
+    for person in range(len(fitness)):
+        fitness[person] = max(np.rint(fitness[person] * (1 / unit)), 1.0) * unit
+
+
+def to_fixed_point(fitness: np.ndarray, total: float) -> float:
+    """Round to the finest fixed point whose sums are exact in any order, and return its unit."""
+    # Thirty bits below the mean are plenty, and hide last-digit differences between CPUs' exp.
+    unit = 2.0 ** max(math.frexp(total)[1] - 51, math.frexp(total / len(fitness))[1] - 30)
+    _round_off(fitness, unit)
+    return unit
+
+
+def draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[np.ndarray, float]:
+    fitness, (key,) = np.empty(count), stream_keys(seed, Stream.FITNESS, 1)
 
     def draw(span: slice) -> float:
-        size = span.stop - span.start
-        odd = integers53(key, stride[: size + size % 2], span.start) | 1  # never a quantile of 0
-        fitness[span] = _fitness_at(spec, odd * UNIT)[:size]
+        fitness[span] = _fitness_from(spec, key, span)
         return fitness[span].sum()
 
-    total = math.fsum(threaded(draw, spans(count, CHUNK), threads))
-    # Thirty bits below the mean are plenty, and hide last-digit differences between CPUs' exp.
-    unit = 2.0 ** max(math.frexp(total)[1] - 51, math.frexp(total / count)[1] - 30)
-
-    def round_off(span: slice) -> None:
-        part = fitness[span]
-        part *= 1 / unit
-        np.maximum(np.rint(part, out=part), 1, out=part)
-        part *= unit
-
-    run_all(round_off, spans(count, 8 * CHUNK), threads)
-    return fitness, unit
+    return fitness, to_fixed_point(fitness, math.fsum(threaded(draw, spans(count, CHUNK), threads)))
 
 
 def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
@@ -126,19 +154,19 @@ def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
     sizes = counts.sum(axis=1)
     first = np.cumsum(sizes) - sizes
     starts = np.cumsum(np.column_stack([first, counts]), axis=1)
-    age, stride = np.empty(sizes.sum(), np.float32), strides(np.arange(CHUNK))
-    (key,) = stream_keys(seed, Stream.AGES, 1)
+    age, (key,) = np.empty(sizes.sum(), np.float32), stream_keys(seed, Stream.AGES, 1)
 
-    def draw_ages(task: tuple[int, slice]) -> None:
-        group, span = task
-        start, count = int(first[group]) + span.start, span.stop - span.start
-        age[start : start + count] = _ages_at(*curves[group], uniforms(key, stride[:count], start))
+    def draw_ages(group: int) -> None:
+        curve, own = _age_curve(*curves[group]), age[first[group] : first[group] + sizes[group]]
+        _draw_ages(np.uint64(key), curve, first[group], own)
 
-    tasks = [
-        (group, span) for group, size in enumerate(sizes.tolist()) for span in spans(size, CHUNK)
-    ]
-    run_all(draw_ages, tasks, threads)
-    tile = np.tile(np.arange(len(residents), dtype=np.int32), len(sizes)).repeat(counts.ravel())
-    group = np.arange(len(sizes), dtype=np.int8).repeat(sizes)
-    fitness, unit = _draw_fitness(scenario.config.friendship.fitness, len(age), seed, threads)
+    def place() -> tuple[np.ndarray, np.ndarray]:
+        threaded(draw_ages, np.flatnonzero(sizes), max(threads // 2, 1))
+        tile = np.tile(np.arange(len(residents), dtype=np.int32), len(sizes)).repeat(counts.ravel())
+        return tile, np.arange(len(sizes), dtype=np.int8).repeat(sizes)
+
+    spec = scenario.config.friendship.fitness
+    (fitness, unit), (tile, group) = together(
+        threads, lambda: draw_fitness(spec, len(age), seed, threads), place
+    )
     return People(tile, age, group, fitness, unit, starts)

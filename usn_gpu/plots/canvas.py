@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from PIL import Image
 
 from usn_gpu.analysis import Analysis, analyze
 from usn_gpu.network import Network
@@ -17,17 +21,49 @@ GENERATED, TARGET, FIT = "#2b6cb0", "#d9730d", "#2f855a"
 _MOST_TICKS = 11
 
 
-def png(figure: Figure, dpi: int = 130) -> bytes:
+def pixels(figure: Figure, dpi: int = 130) -> np.ndarray:
+    """Drawn once, where `savefig` would draw a figure with a layout twice."""
+    before, surface = figure.dpi, FigureCanvasAgg(figure)
+    figure.set_dpi(dpi)
+    try:
+        surface.draw()
+        return np.array(surface.buffer_rgba())[..., :3]
+    finally:
+        figure.set_dpi(before)
+
+
+def png(image: np.ndarray) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    Image.fromarray(image).save(buffer, "png", compress_level=3)
     return buffer.getvalue()
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Typesetting powers of ten, and the minor ticks, would take half of a plot's time."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
+    axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def log_y(axes: Axes, low: float, high: float) -> None:
+    axes.set(yscale="log", ylim=(low, high))
+    plain_log_ticks(axes.yaxis)
+
+
+def colour_bar(drawn: Any, **style: Any) -> None:
+    bar = drawn.axes.figure.colorbar(drawn, ax=drawn.axes, shrink=0.8, **style)
+    if isinstance(drawn.norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis)
+    else:
+        bar.locator = MaxNLocator(4, steps=[1, 2, 5, 10])
 
 
 class _NotebookFigure(Figure):
     """Shows itself in a notebook, which a figure made without pyplot would not."""
 
     def _repr_png_(self) -> bytes:
-        return png(self, dpi=100)
+        return png(pixels(self, dpi=100))
 
 
 def analysed(source: Source) -> Analysis:
@@ -37,12 +73,11 @@ def analysed(source: Source) -> Analysis:
 def canvas(panels: int = 1, height: float = 3.6, columns: int = 3) -> tuple[Figure, list[Axes]]:
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
-    figure = _NotebookFigure(
-        figsize=(5.5 if panels == 1 else 11, height * rows), layout="constrained"
-    )
+    figure = _NotebookFigure(figsize=(5.5 if panels == 1 else 11, height * rows), layout="tight")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
+        panel.locator_params(nbins=5)
     return figure, axes
 
 

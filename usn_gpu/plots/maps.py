@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.streams import Stream, generator
-from usn_gpu.plots.canvas import Source, analysed, canvas, name_ticks, positive
+from usn_gpu.plots.canvas import Source, analysed, canvas, colour_bar, name_ticks, positive
 
 _MOST_PIXELS, _SAMPLED_PEOPLE, _ADJACENCY_PIXELS = 1000, 3000, 400
 
@@ -24,7 +24,7 @@ def _draw_map(
     np.fmax.at(image, (row // step, col // step), np.asarray(values, float))
     height, width = np.array(image.shape) * step * territory.tile_size / 1000
     drawn = axes.imshow(image, origin="lower", extent=(0, width, 0, height), **style)  # type: ignore[arg-type]
-    axes.figure.colorbar(drawn, shrink=0.8)
+    colour_bar(drawn)
     axes.set(title=title, xlabel="km east", ylabel="km north")
 
 
@@ -43,7 +43,7 @@ def population_map(source: Source) -> Figure:
         (place[tile] + random.random_sample(len(tile))) * km for place in territory.local
     )
     dots = right.scatter(east, north, 5, record.columns["age"][sample], linewidths=0)
-    figure.colorbar(dots, shrink=0.8, label="Age")
+    colour_bar(dots, label="Age")
     right.set(title=f"{len(sample):,} people at random", xlabel="km east", aspect=1)
     right.set(xlim=left.get_xlim(), ylim=left.get_ylim())
     return figure
@@ -71,7 +71,7 @@ def adjacency(source: Source) -> Figure:
     figure, (axes,) = canvas(height=4.6)
     scale = LogNorm(1, max(edges.max(), 2))
     drawn = axes.imshow(positive(edges), cmap="magma_r", norm=scale, extent=(0, 1, 1, 0))
-    figure.colorbar(drawn, shrink=0.8, label="Edges")
+    colour_bar(drawn, label="Edges")
     labels = measures.record.manifest["model"]["age_groups"]
     shares = np.bincount(group, minlength=len(labels)) / measures.people
     for axis in (axes.xaxis, axes.yaxis):

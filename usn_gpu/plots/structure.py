@@ -12,6 +12,7 @@ from usn_gpu.plots.canvas import (
     Source,
     analysed,
     canvas,
+    log_y,
     note,
     points_beside_target,
     positive,
@@ -21,23 +22,24 @@ from usn_gpu.plots.canvas import (
 def degree_distribution(source: Source) -> Figure:
     """People by degree, beside the Poisson law of the same mean and the lognormal tail."""
     table, (figure, axes) = analysed(source).table("degrees"), canvas(2)
-    for panel, scale in zip(axes, ("linear", "log"), strict=True):
+    for panel in axes:
         points_beside_target(
             panel, table["degree"], positive(table["people"]), table["poisson"], "Poisson"
         )
         if table["lognormal_tail"].notna().any():
             panel.plot(table["degree"], table["lognormal_tail"], color=FIT, label="Lognormal tail")
-        panel.set(xlabel="Degree", ylabel="People", yscale=scale)
+        panel.set(xlabel="Degree", ylabel="People")
         panel.legend(frameon=False)
     axes[0].set_title("Degree distribution")
-    axes[1].set(title="Its tail", ylim=(0.5, 2 * table[["people", "poisson"]].max(axis=None)))
+    axes[1].set_title("Its tail")
+    log_y(axes[1], 0.5, 2 * table[["people", "poisson"]].max(axis=None))
     return figure
 
 
 def _draw_sizes(axes: Axes, ranks: np.ndarray, sizes: np.ndarray, what: str) -> None:
     axes.bar(ranks, sizes, color=GENERATED)
-    axes.set(title=f"Largest {what}", xlabel="Rank", ylabel="People", yscale="log")
-    axes.set_ylim(0.5, 2 * sizes[0])
+    axes.set(title=f"Largest {what}", xlabel="Rank", ylabel="People")
+    log_y(axes, 0.5, 2 * sizes[0])
 
 
 def components(source: Source) -> Figure:
@@ -48,7 +50,7 @@ def components(source: Source) -> Figure:
 
 
 def communities(source: Source) -> Figure:
-    """The sizes of the 50 largest Louvain communities, and how far their edges reach."""
+    """The sizes of the 50 largest communities, and how far their edges reach."""
     analysis, (figure, (left, right)) = analysed(source), canvas(2)
     ranks, sizes = largest_sizes(analysis.measures.community)
     _draw_sizes(left, ranks, sizes, "communities")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.errors import check_choice
-from usn_gpu.plots.canvas import canvas, literal, name_ticks, note, positive
+from usn_gpu.plots.canvas import canvas, literal, log_y, name_ticks, note, positive
 from usn_gpu.sweeps.summary import grid_value, mean_and_margin
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def _describe(keys: Sequence[str], values: Sequence[object]) -> str:
 
 def _add_legend(figure: Figure, lines: list, labels: list[str]) -> None:
     if len(labels) > 1:
+        figure.set_layout_engine("constrained")  # the one that makes room for a legend
         columns = max(1, 150 // (max(map(len, labels)) + 8))
         figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
         figure.legend(
@@ -133,7 +134,7 @@ def sweep_distributions(sweep: "Sweep", points: Sequence[int] | None = None) -> 
             )
         panel.set(title=title, xlabel=across, ylabel=up)
         if is_count and (own["y"] > 0).any():
-            panel.set(yscale="log", ylim=(0.1, 2 * own["y"].max()))
+            log_y(panel, 0.1, 2 * own["y"].max())
     if not names:
         note(axes[0], "No finished runs")
     _add_legend(

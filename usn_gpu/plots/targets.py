@@ -11,6 +11,8 @@ from usn_gpu.plots.canvas import (
     analysed,
     bars_beside_target,
     canvas,
+    colour_bar,
+    log_y,
     name_ticks,
     note,
     points_beside_target,
@@ -46,7 +48,7 @@ def age_mixing(source: Source) -> Figure:
         matrix = np.full((len(labels), len(labels)), np.nan)
         matrix[np.triu_indices(len(labels))] = shares[column]
         drawn = panel.imshow(matrix, cmap="Blues", origin="lower", vmin=0, vmax=top)
-        figure.colorbar(drawn, label="% of edges")
+        colour_bar(drawn, label="% of edges")
         panel.set_title(f"{title} age mixing")
         for axis in (panel.xaxis, panel.yaxis):
             name_ticks(axis, labels)
@@ -61,7 +63,7 @@ def age_mixing(source: Source) -> Figure:
 def edge_lengths(source: Source) -> Figure:
     """Edges by length, in steps of one tile."""
     table, (figure, (axes,)) = analysed(source).table("edge_lengths"), canvas()
-    axes.set(yscale="log", ylim=(0.5, 2 * max(table["edges"].max(), 1)))
+    log_y(axes, 0.5, 2 * max(table["edges"].max(), 1))
     points_beside_target(
         axes, table["length"] / 1000, positive(table["edges"]), positive(table["expected_edges"])
     )

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from usn_gpu.analysis import analyze
 from usn_gpu.errors import InputError
 from usn_gpu.network import Network
-from usn_gpu.record.source import as_record
 from usn_gpu.support import atomic
 from usn_gpu.support.progress import progress_bar
 
@@ -27,6 +27,7 @@ def report(
     *,
     layer: str = "all",
     communities: bool = True,
+    refine: bool = False,
     overwrite: bool = False,
     backend: str = "auto",
     threads: int | None = None,
@@ -40,7 +41,7 @@ def report(
         A Network, a Sweep, or the folder of either.
     path
         The file to write. An earlier report is replaced; any other file only with `overwrite`.
-    layer, communities, backend, threads, progress
+    layer, communities, refine, backend, threads, progress
         As in `analyze`. A sweep's report shows what the sweep measured.
     """
     from usn_gpu.reports import pages
@@ -53,12 +54,14 @@ def report(
         source = load_sweep(source)
     with progress_bar(progress) as show:
         if not isinstance(source, Sweep):
-            page = pages.network_page(as_record(source), layer, communities, backend, threads, show)
-        elif layer == "all":
+            analysis = analyze(source, layer, figures=[], backend=backend, threads=threads)
+            analysis.measures.refine = refine
+            page = pages.network_page(analysis, layer, communities or refine, show)
+        elif layer == "all" and not refine:
             page = pages.sweep_page(source, show)
         else:
             raise InputError(
-                "A sweep's layer is set in its file, not in its report. Drop the layer."
+                "A sweep's layer and `refine` are set in its file, not in its report. Drop them."
             )
     atomic.write_text(target, page)
     return target

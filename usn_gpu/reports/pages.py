@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 import usn_gpu.plots as plots
 from usn_gpu._version import __version__
-from usn_gpu.analysis import analyze, choose_figures
-from usn_gpu.analysis.figures import FIGURES, compute
-from usn_gpu.plots.canvas import png
+from usn_gpu.analysis import Analysis
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
+from usn_gpu.compute.chunks import together
+from usn_gpu.plots.canvas import pixels, png
 from usn_gpu.plots.sweeps import MOST_CURVES
-from usn_gpu.record.core import Record
 from usn_gpu.support.progress import Progress
 from usn_gpu.support.spelling import readable
 from usn_gpu.sweeps.results import Sweep
@@ -53,27 +53,34 @@ def _render(template: str, **values: Any) -> str:
 def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
     figure = plot(*arguments)
     return {
-        "data": base64.b64encode(png(figure)).decode(),
+        "data": base64.b64encode(png(pixels(figure))).decode(),
         "caption": (plot.__doc__ or "").strip().partition("\n")[0],
         "wide": figure.get_figwidth() > 8,
     }
 
 
-def network_page(
-    record: Record,
-    layer: str,
-    communities: bool,
-    backend: str,
-    threads: int | None,
-    progress: Progress,
-) -> str:
-    analysis = analyze(record, layer, figures=[], backend=backend, threads=threads)
-    figures = compute(analysis.measures, choose_figures(None, communities), progress)
-    sections = {}
-    for index, (title, functions) in enumerate(_SECTIONS.items()):
-        progress("Drawing", index / len(_SECTIONS))
-        wanted = [plot for plot in functions if communities or plot is not plots.communities]
-        sections[title] = [_picture(plot, analysis) for plot in wanted]
+def network_page(analysis: Analysis, layer: str, communities: bool, progress: Progress) -> str:
+    measures, record = analysis.measures, analysis.measures.record
+    wanted = [plot for own in _SECTIONS.values() for plot in own if plot is not plots.communities]
+    method = analysis.community_method if communities else None
+    figures: dict[str, Any] = {}
+    pictures = {}
+
+    def draw() -> None:
+        figures.update(compute(measures, DEFAULT_FIGURES, progress))
+        for plot in wanted:
+            progress("Drawing", len(pictures) / len(wanted))
+            pictures[plot] = _picture(plot, analysis)
+
+    # Communities are found on one thread, and the pictures drawn on another.
+    together(measures.graph.threads, draw, lambda: communities and measures.community)
+    if communities:
+        figures |= compute(measures, COMMUNITY_FIGURES, progress)
+        pictures[plots.communities] = _picture(plots.communities, analysis)
+    sections = {
+        title: [pictures[plot] for plot in own if plot in pictures]
+        for title, own in _SECTIONS.items()
+    }
     labelled = {name: (FIGURES[name].label, value) for name, value in figures.items()}
     return _render(
         "network.html",
@@ -81,6 +88,8 @@ def network_page(
         layers=list(record.select(layer)),
         manifest=record.manifest,
         analysis=analysis,
+        community_method=method,
+        refined=measures.refine,
         headlines=[labelled[name] for name in _HEADLINES],
         figures=labelled.values(),
         sections=sections,
@@ -130,4 +139,5 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
         plotted=min(len(summary), len(starts) * MOST_CURVES),
         failures=sweep.failures["error"].value_counts().head(20).items(),
         backends=sorted(sweep.backends),
+        community_methods=sorted(set(results.get("community_method", ())) - {None}),
     )

@@ -4,11 +4,15 @@ A block is a cell and a group on each side. Its candidates are two Poisson proce
 a sure one at the least intensity of its pairs, and a doubtful one, later thinned, for the rest.
 """
 
+from functools import partial
+
 import numpy as np
 
-from usn_gpu.compute.chunks import spans, threaded
+from usn_gpu.compute.chunks import filled, spans, threaded
+from usn_gpu.compute.jit import at, compiled
 from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks
 from usn_gpu.model.streams import Stream, generator, stream_keys
+from usn_gpu.sampler.cells import START, STOP, decay_bounds, part_of_pair
 from usn_gpu.sampler.pairs import PairModel
 
 # These three shape the blocks, so changing one changes the graph of every seed.
@@ -18,81 +22,105 @@ _BLOCKS_PER_BATCH = 1 << 15
 _SLACK = 0.61
 
 
-def _cell_pairs(model: PairModel, threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """Split pairs of cells for as long as their doubtful candidates cost more than a split."""
-    tree, groups = model.tree, len(model.scale)
+@compiled
+def _walk(model: tuple, stack: np.ndarray, out: np.ndarray) -> int:
+    """Split pairs of cells for as long as their doubtful candidates cost more than a split.
+
+    Returns the number of pairs that remain, which may be more than `out` has room for.
+    """
+    nodes, decay, pull, mass = model
+    groups = mass.shape[1]
+    stack[0, 0] = stack[0, 1] = found = 0
+    depth = 1
+    while depth:
+        depth -= 1
+        a, b = stack[at(depth), 0], stack[at(depth), 1]
+        least, greatest = decay_bounds(nodes, decay, a, b)
+        weight = 0.0
+        for group in range(groups):
+            weight += pull[at(a), group] * mass[at(b), group]
+        if weight * (greatest - least) > _PAIR_COST + _BLOCK_COST * groups * groups:
+            for part in range(2 + (a == b)):
+                stack[at(depth), 0], stack[at(depth), 1] = part_of_pair(nodes, a, b, part)
+                depth += 1
+        elif greatest > 0:
+            if found < len(out):
+                out[found, 0], out[found, 1] = a, b
+                out[found, 2] = nodes[at(a), START] << 32 | nodes[at(b), START]
+            found += 1
+    return found
+
+
+def _cell_pairs(model: PairModel) -> np.ndarray:
     pull = np.einsum("ci,ij->cj", model.mass, model.scale)
-    worth_splitting = _PAIR_COST + _BLOCK_COST * groups * groups
-
-    def refine(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        a, b = pairs
-        least, greatest = tree.decay_bounds(a, b, model.decay)
-        weight = np.einsum("pi,pi->p", pull.take(a, axis=0), model.mass.take(b, axis=0))
-        split = weight * (greatest - least) > worth_splitting
-        children = tree.split(*pairs.compress(split, axis=1))[:2]
-        return pairs.compress(~split & (greatest > 0), axis=1), np.stack(children)
-
-    finished, pending = [], np.zeros((2, 1), np.intp)
-    while pending.size:
-        batches = [pending[:, span] for span in spans(pending.shape[1], _BLOCKS_PER_BATCH)]
-        kept, children = zip(*threaded(refine, batches, min(threads, len(batches))), strict=True)
-        finished += kept
-        pending = np.concatenate(children, axis=1)
-    a, b = np.concatenate(finished, axis=1)
+    stack = np.empty((512, 2), np.int64)  # two pairs wait for each level of either cell
+    walk = partial(_walk, (model.tree.nodes, model.decay, pull, model.mass), stack)
+    pairs = filled(walk, len(model.people) // 2 + 1024, (3,), np.int64)
     # Neighbouring candidates then look up neighbouring people, which the cache likes.
-    order = np.argsort(tree.start[a] << 32 | tree.start[b])
-    return a[order], b[order]
+    return pairs.take(np.argsort(pairs[:, 2]), axis=0)
 
 
-def _share_within_cell(model: PairModel, a: np.ndarray) -> np.ndarray:
-    """Where a cell meets itself, take each pair of groups once and each pair of people once."""
-    first, last = (
-        model.people.starts[:, edge[a]].T for edge in (model.tree.start, model.tree.stop)
-    )
-    groups = len(model.scale)
-    diagonal = np.eye(groups) * np.where(last - first > 1, 0.5, 0.0)[:, None, :]
-    return np.triu(np.ones((groups, groups)), 1) + diagonal
+@compiled
+def _describe(
+    pairs: np.ndarray,
+    model: tuple,
+    starts: np.ndarray,
+    means: np.ndarray,
+    ranges: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    """Each block's mean numbers of sure and doubtful candidates, its id ranges and its rates."""
+    nodes, decay, scale, mass, fittest = model
+    block = 0
+    for pair in range(len(pairs)):
+        a, b = at(pairs[pair, 0]), at(pairs[pair, 1])
+        least, greatest = decay_bounds(nodes, decay, pairs[pair, 0], pairs[pair, 1])
+        for i in range(len(scale)):
+            first, last = starts[i, at(nodes[a, START])], starts[i, at(nodes[a, STOP])]
+            for j in range(len(scale)):
+                weight = mass[a, i] * mass[b, j]
+                # Where a cell meets itself, take each pair of groups and of people once.
+                if a == b and j <= i:
+                    weight *= 0.5 if j == i and last - first > 1 else 0.0
+                ceiling = scale[i, j] * greatest
+                likeliest = ceiling * (fittest[a, i] * fittest[b, j])
+                # Pairs above the threshold must get no candidate, so their block has no sure ones.
+                floor = scale[i, j] * least if likeliest <= COIN_THRESHOLD else 0.0
+                width = ceiling * (1 + _SLACK * min(likeliest, COIN_THRESHOLD)) - floor
+                own = at(block)
+                means[0, own], means[1, own] = floor * weight, width * weight
+                ranges[own, 0], ranges[own, 1] = first, last
+                ranges[own, 2] = starts[j, at(nodes[b, START])]
+                ranges[own, 3] = starts[j, at(nodes[b, STOP])]
+                rates[own, 0], rates[own, 1], rates[own, 2] = scale[i, j], floor, width
+                block += 1
 
 
 def _draw_batch(
-    model: PairModel, a: np.ndarray, b: np.ndarray, random: np.random.RandomState
+    model: PairModel, pairs: np.ndarray, random: np.random.RandomState
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Counts, id ranges and rates of the sure and of the doubtful blocks that drew a candidate."""
-    least, greatest = model.tree.decay_bounds(a, b, model.decay)
-    weight = model.mass[a][:, :, None] * model.mass[b][:, None, :]
-    weight[a == b] *= _share_within_cell(model, a[a == b])
-    ceiling = model.scale * greatest[:, None, None]
-    likeliest = ceiling * (model.fittest[a][:, :, None] * model.fittest[b][:, None, :])
-    # Pairs above the threshold must get no candidate, so their block can have no sure ones.
-    floor = model.scale * least[:, None, None] * (likeliest <= COIN_THRESHOLD)
-    width = ceiling * (1 + _SLACK * np.minimum(likeliest, COIN_THRESHOLD)) - floor
-    starts, tree = model.people.starts.T, model.tree
-    first_a, last_a, first_b, last_b = (
-        starts[edge[cell]].astype(np.int32) for cell in (a, b) for edge in (tree.start, tree.stop)
-    )
-    ranges = np.empty((*weight.shape, 4), np.int32)
-    ranges[..., 0], ranges[..., 1] = first_a[:, :, None], last_a[:, :, None]
-    ranges[..., 2], ranges[..., 3] = first_b[:, None, :], last_b[:, None, :]
+    blocks = len(pairs) * model.scale.size
+    means, rates = np.empty((2, blocks)), np.empty((blocks, 3))
+    ranges = np.empty((blocks, 4), np.int32)
+    arrays = model.tree.nodes, model.decay, model.scale, model.mass, model.fittest
+    _describe(pairs, arrays, model.people.starts, means, ranges, rates)
     result = []
-    for rate, columns in ((floor, ()), (width, (model.scale, floor, width))):
-        counts = random.poisson((rate * weight).ravel())
+    for counts, own_rates in zip(random.poisson(means), (rates[:, :0], rates), strict=True):
         drew = np.flatnonzero(counts > 0)
-        rates = np.empty((len(drew), len(columns)))
-        for index, column in enumerate(columns):
-            rates[:, index] = np.broadcast_to(column, weight.shape).ravel().take(drew)
-        result.append((counts.take(drew), ranges.reshape(-1, 4).take(drew, axis=0), rates))
-    return result
+        result.append(tuple(each.take(drew, axis=0) for each in (counts, ranges, own_rates)))
+    return result  # type: ignore[return-value]
 
 
 def draw_blocks(model: PairModel, seed: int, threads: int) -> tuple[Blocks, Blocks]:
     """The sure and the doubtful blocks."""
-    a, b = _cell_pairs(model, threads)
+    pairs = _cell_pairs(model)
 
     def draw(batch: tuple[int, slice]) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         index, span = batch
-        return _draw_batch(model, a[span], b[span], generator(seed, Stream.BLOCK_COUNTS, index))
+        return _draw_batch(model, pairs[span], generator(seed, Stream.BLOCK_COUNTS, index))
 
-    batches = spans(len(a), max(1, _BLOCKS_PER_BATCH // model.scale.size))
+    batches = spans(len(pairs), max(1, _BLOCKS_PER_BATCH // model.scale.size))
     drawn = zip(*threaded(draw, enumerate(batches), threads), strict=True)
     joined = []
     for parts, stream in zip(drawn, (Stream.SURE, Stream.DOUBTFUL), strict=True):

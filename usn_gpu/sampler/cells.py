@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from usn_gpu.compute.jit import at, helper
 from usn_gpu.inputs.territory import Territory, morton_codes
+
+# The columns of `CellTree.nodes` that follow the four of its box.
+_EXTENT, LEFT, START, STOP = range(4, 8)
 
 
 class CellTree:
@@ -26,9 +30,9 @@ class CellTree:
             self.start[level[1::2]], self.stop[level[1::2]] = middle, stop
             self._parents_by_level.append(parents)
         # Each box is its last row and column, then the negatives of its first.
-        self._box = self.maximum(np.column_stack([row, col, -row, -col]).astype(np.int32))
-        self._mirrored_box = np.roll(self._box, 2, axis=1)
-        self._extent = ((self._box + self._mirrored_box)[:, :2].astype(np.int64) ** 2).sum(axis=1)
+        box = self.maximum(np.column_stack([row, col, -row, -col]))
+        extent = (box[:, 0] + box[:, 2]) ** 2 + (box[:, 1] + box[:, 3]) ** 2
+        self.nodes = np.column_stack([box, extent, self.left, self.start, self.stop])
 
     def maximum(self, by_tile: np.ndarray) -> np.ndarray:
         """The largest of each column of (tiles, columns) in each cell."""
@@ -38,34 +42,26 @@ class CellTree:
             result[parents] = np.maximum(children[::2], children[1::2])
         return result
 
-    def is_tile(self, cell: np.ndarray) -> np.ndarray:
-        return self.left[cell] == 0
 
-    def decay_bounds(
-        self, a: np.ndarray, b: np.ndarray, decay: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest decay between a tile of cell a and a tile of cell b."""
-        reach = self._box.take(a, axis=0)
-        reach += self._mirrored_box.take(b, axis=0)
-        north, east, south, west = reach.T
-        far = np.maximum(north, south) * decay.shape[1] + np.maximum(east, west)
-        gap_rows, gap_cols = np.minimum(north, south), np.minimum(east, west)
-        near = np.minimum(gap_rows, 0) * -decay.shape[1] - np.minimum(gap_cols, 0)
-        return decay.take(far, mode="wrap"), decay.take(near, mode="wrap")
+@helper
+def decay_bounds(nodes: np.ndarray, decay: np.ndarray, a: int, b: int) -> tuple[float, float]:
+    """The least and the greatest decay between a tile of cell a and a tile of cell b."""
+    one, other = at(a), at(b)
+    north, east = nodes[one, 0] + nodes[other, 2], nodes[one, 1] + nodes[other, 3]
+    south, west = nodes[one, 2] + nodes[other, 0], nodes[one, 3] + nodes[other, 1]
+    least = decay[at(max(north, south)), at(max(east, west))]
+    return least, decay[at(-min(north, south, 0)), at(-min(east, west, 0))]
 
-    def split(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Smaller pairs that cover the same unordered pairs of tiles, and their parent's index.
 
-        The wider cell is halved. A cell paired with itself gives three pairs.
-        """
-        same = a == b
-        split_a = self._extent.take(a) >= self._extent.take(b)
-        split_b = ~split_a | same
-        new_a = a + split_a * (self.left.take(a) - a)
-        new_b = b + split_b * (self.left.take(b) - b)
-        index = np.arange(len(a))
-        return (
-            np.concatenate([new_a, new_a + split_a, new_a[same]]),
-            np.concatenate([new_b, new_b + split_b, new_b[same] + 1]),
-            np.concatenate([index, index, index[same]]),
-        )
+@helper
+def part_of_pair(nodes: np.ndarray, a: int, b: int, part: int) -> tuple[int, int]:
+    """One of the smaller pairs that cover the same unordered pairs of tiles.
+
+    The wider cell is halved, for parts 0 and 1. A cell paired with itself has a part 2.
+    """
+    left = nodes[at(a), LEFT]
+    if a == b:
+        return left + (part == 1), left + (part > 0)
+    if nodes[at(a), _EXTENT] >= nodes[at(b), _EXTENT]:
+        return left + part, b
+    return a, nodes[at(b), LEFT] + part

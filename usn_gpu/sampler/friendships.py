@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from usn_gpu.compute.plan import SamplingPlan
+from usn_gpu.compute.chunks import together
+from usn_gpu.compute.plan import Coins, SamplingPlan
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.config.schema import Decay
 from usn_gpu.errors import InputError
@@ -40,7 +41,9 @@ def _geometry(
 ) -> tuple[CellTree, np.ndarray, np.ndarray, np.ndarray]:
     """What all seeds of a place share: the tree, the decay table, and that table flattened."""
     decay = decays.decay_table(spec, territory.shape, territory.tile_size)
-    return CellTree(territory), decay, *decays.flatten(decay, *territory.local)
+    flattened = decays.flatten(decay, *territory.local)
+    decay.flags.writeable = False
+    return CellTree(territory), decay, *flattened
 
 
 def _largest_fitting_factor(likely: LikelyPairs, expected_edges: float) -> float:
@@ -73,7 +76,6 @@ def _check_capping(likely: LikelyPairs, expected_edges: float, mean_degree: floa
 def plan_friendships(
     scenario: Scenario,
     people: People,
-    household: np.ndarray | None,
     seed: int,
     backend: Backend,
     threads: int,
@@ -104,8 +106,16 @@ def plan_friendships(
             np.ascontiguousarray(people.per_segment(np.maximum, people.fitness).T)
         ),
     )
-    likely, expected_edges = likely_pairs(model), float(np.triu(edges).sum())
-    loss = _check_capping(likely, expected_edges, mean_degree)
+    expected_edges = float(np.triu(edges).sum())
+
+    def list_coins() -> tuple[Coins, float]:
+        likely = likely_pairs(model)
+        loss = _check_capping(likely, expected_edges, mean_degree)
+        return likely.coins(*stream_keys(seed, Stream.COINS, 1)), loss
+
+    (coins, loss), (sure, doubtful) = together(
+        threads, list_coins, lambda: draw_blocks(model, seed, threads)
+    )
 
     notes = []
     if loss > 0:
@@ -123,8 +133,9 @@ def plan_friendships(
         cumulative,
         people.per_person(tile_position),
         flat_decay,
-        household,
-        *draw_blocks(model, seed, threads),
-        likely.coins(*stream_keys(seed, Stream.COINS, 1)),
+        None,
+        sure,
+        doubtful,
+        coins,
     )
     return plan, Expectation(scale, edges, loss, notes)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from functools import cache
 from numbers import Integral
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from usn_gpu.errors import InputError
 _CGROUP = Path("/sys/fs/cgroup")
 
 
+@cache
 def _cgroup_folders() -> list[Path]:
     """This process's control group and its ancestors: a batch scheduler limits one of them."""
     try:
@@ -23,7 +25,7 @@ def _cgroup_folders() -> list[Path]:
         if controller in ("", "memory"):
             own = Path(place.lstrip("/"))
             folders += [_CGROUP / controller / part for part in (own, *own.parents)]
-    return folders
+    return [folder for folder in folders if folder.is_dir()]
 
 
 def _words(path: Path) -> list[str]:

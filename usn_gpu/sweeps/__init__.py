@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def _jobs(plan: Plan, measure: Measure | None, backend: str) -> list[Job]:
-    shared = plan.figures, plan.keys, plan.file.keep_networks, measure, backend
+    shared = plan.figures, plan.keys, plan.file.keep_networks, plan.file.refine, measure, backend
     distinct = {point.id: point for point in plan.points}
     return [Job(name, point.scenario, point.layer, *shared) for name, point in distinct.items()]
 

@@ -4,6 +4,7 @@ import logging
 import uuid
 from collections import deque
 from collections.abc import Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,6 @@ import cloudpickle
 
 from usn_gpu._version import __version__
 from usn_gpu.backend import count_devices, select_backend
-from usn_gpu.compute.chunks import threaded
 from usn_gpu.errors import InputError, warn
 from usn_gpu.generation.memory import check_host_memory, peak_bytes_with_analysis
 from usn_gpu.support import machine
@@ -23,10 +23,22 @@ Finished = Generator[tuple[Run, Outcome], None, None]
 _CONNECT_SECONDS = 10
 
 
-def _in_this_process(runs: Sequence[Run], backend: str) -> Finished:
-    at_once = select_backend(backend, 1)[0].runs_in_flight
+def _in_this_process(runs: Sequence[Run], at_once: int) -> Finished:
     threads = max(1, machine.cores() // at_once)
-    yield from threaded(lambda run: (run, worker.run(*run, threads)), runs, at_once, ahead=1)
+    pool, ahead = ThreadPoolExecutor(at_once), deque[tuple[Run, Future]]()
+    try:
+        if at_once == 1:  # on this thread, which Ctrl-C reaches
+            yield from ((run, worker.run(*run, threads)) for run in runs)
+            return
+        for index, run in enumerate(runs, 1):
+            ahead.append((run, pool.submit(worker.run, *run, threads)))
+            # One waits its turn, so that a thread need not idle while a result is stored.
+            while len(ahead) > (at_once if index < len(runs) else 0):
+                first, outcome = ahead.popleft()
+                yield first, outcome.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+        worker.POPULATIONS.clear()
 
 
 def _pack(job: Job) -> bytes:
@@ -123,11 +135,15 @@ def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> 
     needed = max(peak_bytes_with_analysis(job.scenario) for job in {job for job, _ in runs})
     count = local.count_workers(workers, devices, len(runs), needed)
     # Without dask-cuda, several workers would crowd onto one GPU.
-    if count == 1 or (not devices and select_backend(backend, 1)[0].runs_in_flight > 1):
-        yield from _in_this_process(runs, backend)
+    if (count == 1 or not devices) and select_backend(backend, 1)[0].has_device:
+        yield from _in_this_process(runs, local.runs_per_device(1, needed))
         return
-    threads = max(1, machine.cores() // (count * (2 if devices else 1)))
-    with local.start_workers(count, on_gpus=devices > 0) as client:
+    if count == 1:
+        yield from _in_this_process(runs, 1)
+        return
+    at_once = local.runs_per_device(count, needed) if devices else 1
+    threads = max(1, machine.cores() // (count * at_once))
+    with local.start_workers(count, at_once if devices else 0) as client:
         yield from _on_cluster(client, runs, threads)
 
 

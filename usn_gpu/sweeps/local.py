@@ -12,17 +12,29 @@ from usn_gpu.errors import warn
 from usn_gpu.support import machine
 
 _LOOPBACK = "127.0.0.1"
-_BYTES_PER_PROCESS = 400 << 20
+_BYTES_PER_PROCESS, _BYTES_PER_GPU_PROCESS = 400 << 20, 560 << 20
+_MOST_RUNS_PER_DEVICE = 8
 
 
 def count_workers(wanted: int | None, devices: int, runs: int, bytes_per_run: float) -> int:
     """One for each GPU or else each core, as far as the runs and the memory go."""
     workers = min(wanted or devices or machine.cores(), devices or runs, runs)
-    each = _BYTES_PER_PROCESS + bytes_per_run * (2 if devices else 1)
+    each = (
+        _BYTES_PER_GPU_PROCESS + 2 * bytes_per_run
+        if devices
+        else _BYTES_PER_PROCESS + bytes_per_run
+    )
     fitting = max(1, int(machine.available_memory() // each))
     if wanted and fitting < workers:
         warn(f"Using {fitting} of {wanted} workers: each needs about {machine.gibibytes(each)}.")
     return min(workers, fitting)
+
+
+def runs_per_device(devices: int, bytes_per_run: float) -> int:
+    """One on the device, and one being prepared on each of its cores, as far as memory goes."""
+    room = machine.available_memory() / devices - _BYTES_PER_GPU_PROCESS
+    wanted = min(machine.cores() // devices + 1, _MOST_RUNS_PER_DEVICE)
+    return max(1, min(max(wanted, 2), int(room // bytes_per_run)))
 
 
 @contextmanager
@@ -50,7 +62,7 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _cluster(workers: int, on_gpus: bool) -> Any:
+def _cluster(workers: int, runs_per_gpu: int) -> Any:
     options: dict[str, Any] = {
         "n_workers": workers,
         "host": _LOOPBACK,
@@ -60,19 +72,18 @@ def _cluster(workers: int, on_gpus: bool) -> Any:
         "silence_logs": logging.CRITICAL,
         "memory_limit": 0,  # the count of workers fits the memory, and a paused one would hang
     }
-    if on_gpus:
+    if runs_per_gpu:
         from dask_cuda import LocalCUDACluster
 
-        # One thread forms households while the other has the device.
-        return LocalCUDACluster(threads_per_worker=2, **options)
+        return LocalCUDACluster(threads_per_worker=runs_per_gpu, **options)
     from distributed import LocalCluster
 
     return LocalCluster(threads_per_worker=1, processes=True, **options)
 
 
 @contextmanager
-def start_workers(workers: int, on_gpus: bool) -> Iterator[Any]:
-    """A Client of a new cluster."""
+def start_workers(workers: int, runs_per_gpu: int) -> Iterator[Any]:
+    """A Client of a new cluster: on the CPU if `runs_per_gpu` is 0."""
     import dask
     from distributed import Client
 
@@ -88,7 +99,7 @@ def start_workers(workers: int, on_gpus: bool) -> Iterator[Any]:
     with (
         _clean_spawning(),
         dask.config.set(settings),
-        _cluster(workers, on_gpus) as cluster,
+        _cluster(workers, runs_per_gpu) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         client.run(_ignore_interrupts, on_error="ignore")

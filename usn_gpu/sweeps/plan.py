@@ -32,6 +32,7 @@ class SweepFile(Section):
     layer: str = "all"
     figures: tuple[str, ...] | None = None
     communities: bool = False
+    refine: bool = False
     keep_networks: bool = False
 
     @field_validator("seeds")
@@ -117,7 +118,7 @@ class Plan:
         except ValidationError as error:
             raise list_faults(self.label, describe_faults(error, SweepFile)) from None
         self.seeds: list[int] = self.file.seeds
-        self.figures = choose_figures(self.file.figures, self.file.communities)
+        self.figures = choose_figures(self.file.figures, self.file.communities or self.file.refine)
         self.keys = list(dict.fromkeys(str(key) for grid in self.file.grid for key in grid))
         self.points = self._expand()
 

@@ -76,6 +76,7 @@ class Sweep:
             row = {
                 "seed": seed,
                 **record.get("columns", {}),
+                **{name: record[name] for name in ["community_method"] if name in record},
                 "backend": record.get("backend"),
                 "error": record["error"],
             }

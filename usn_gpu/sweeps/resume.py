@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from usn_gpu.errors import InputError
-from usn_gpu.generation.stages import versions
+from usn_gpu.generation.manifest import versions
 from usn_gpu.model.streams import MODEL_REVISION
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.plan import Plan
@@ -53,6 +53,7 @@ def begin(folder: Path, plan: Plan, measure: Measure | None) -> None:
         "keep_networks": plan.file.keep_networks,
         "measure": _identify(measure),
         "model_revision": MODEL_REVISION,
+        "refine": plan.file.refine or None,
     }
     known = []
     if files.is_sweep(folder):

@@ -11,18 +11,21 @@ from typing import Any
 import numpy as np
 
 from usn_gpu._version import __version__
-from usn_gpu.analysis.figures import COMMUNITY_FIGURES, compute
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, FIGURES, TAIL_FIGURES, compute
 from usn_gpu.analysis.measures import PATH_ERROR, Measures, largest_sizes, ratio
-from usn_gpu.backend import select_backend
+from usn_gpu.backend import select_analyser, select_backend
+from usn_gpu.compute.protocols import Backend
 from usn_gpu.errors import InputError, UsnError
-from usn_gpu.generation.memory import check_host_memory, expected_friendships, peak_bytes
-from usn_gpu.generation.stages import befriend, populate
+from usn_gpu.generation.memory import check_device_memory, check_host_memory, peak_bytes
+from usn_gpu.generation.population import Populations
+from usn_gpu.generation.stages import Run
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.network import Network
 
 Measure = Callable[[Network], Mapping[str, Any]]
 Outcome = tuple[dict[str, Any], Network | None]
 OWN_COLUMNS = ("seed", "backend", "network", "error")
+POPULATIONS = Populations()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Job:
     figures: list[str]
     keys: list[str]
     keep_network: bool
+    refine: bool
     measure: Measure | None
     backend: str
 
@@ -82,30 +86,51 @@ def _extra_columns(job: Job, network: Network) -> dict[str, Any]:
     return columns
 
 
+def _measure(
+    job: Job, network: Network, backend: Backend, threads: int
+) -> tuple[Measures, dict[str, Any]]:
+    """All but the tail's fit, which is the host's work alone and must not hold up a device."""
+    settings = threads, network.seed, PATH_ERROR, job.refine
+    measures = Measures(network.record, job.layer, backend, *settings)
+    names = [name for name in job.figures if not (backend.has_device and name in TAIL_FIGURES)]
+    found = {
+        "columns": compute(measures, names),
+        "distributions": _distributions(measures, job.figures),
+    }
+    if set(COMMUNITY_FIGURES).intersection(names):
+        found["community_method"] = measures.community_method  # type: ignore[assignment]
+    del measures.graph  # its memory is the next run's
+    return measures, found
+
+
 def _run(job: Job, seed: int, threads: int) -> Outcome:
-    start = time.perf_counter()
+    start, scenario = time.perf_counter(), job.scenario
     generator, reason = select_backend(job.backend, threads)
-    check_host_memory(job.scenario, peak_bytes(job.scenario))
-    # Outside the device's lock, so that these households overlap another run's device work.
-    population = populate(job.scenario, seed, threads)
+    check_host_memory(scenario, peak_bytes(scenario))
+    # Outside the device's lock, so that it overlaps other runs' work there.
+    run = Run(scenario, seed, POPULATIONS.get(scenario, seed, threads), generator, reason, threads)
     with generator.exclusive():
-        generator.check_room(len(population.people), expected_friendships(job.scenario))
-        network = befriend(population, generator, reason, threads)
-    del population
-    analyser, _ = select_backend(job.backend, threads, "analysis")
-    with analyser.exclusive():
-        measures = Measures(network.record, job.layer, analyser, threads, seed, PATH_ERROR)
-        figures, distributions = (
-            compute(measures, job.figures),
-            _distributions(measures, job.figures),
-        )
-        del measures
-    record = {
+        check_device_memory(scenario, generator)
+        network = run.draw()
+        del run
+        size = len(network), network.record.edge_count(job.layer)
+        analyser, why = select_analyser(job.backend, threads, *size)
+        if analyser.has_device:
+            measures, found = _measure(job, network, analyser, threads)
+    if not analyser.has_device:
+        measures, found = _measure(job, network, analyser, threads)
+    known = found["columns"]
+    figures = {
+        name: known[name] if name in known else FIGURES[name].compute(measures)
+        for name in job.figures
+    }
+    del measures
+    split = analyser.name != generator.name
+    record = found | {
         "error": None,
         "columns": figures | _extra_columns(job, network),
-        "distributions": distributions,
-        "backend": generator.name,
-        "backend_reason": reason,
+        "backend": f"{generator.name}+{analyser.name}" if split else generator.name,
+        "backend_reason": f"{reason}; analysed on the CPU: {why}" if split else reason,
         "warnings": network.manifest["warnings"],
         "seconds": round(time.perf_counter() - start, 3),
     }

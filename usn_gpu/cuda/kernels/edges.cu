@@ -7,14 +7,16 @@ typedef unsigned long long u64;
          k += (i64)gridDim.x * blockDim.x)
 
 // keep[k] is 1 for the first copy of each pair that is not of housemates. household may be null.
-extern "C" __global__ void mark_edges(i64 count, const i64* keys, const int* household, int* keep,
-                                      u64* housemates) {
+// counts[0] counts the housemates, and counts[1] the keys that are out of order or no pair.
+extern "C" __global__ void mark_edges(i64 count, i64 people, const i64* keys,
+                                      const int* household, int* keep, u64* counts) {
     FOR_EACH(k, count) {
-        const i64 key = keys[k];
-        const bool first = k == 0 || keys[k - 1] != key;
-        const bool at_home =
-            first && household && household[key >> 32] == household[key & 0xFFFFFFFFLL];
-        if (at_home) atomicAdd(housemates, 1ULL);
+        const i64 key = keys[k], u = key >> 32, v = key & 0xFFFFFFFFLL;
+        const bool wrong = (k && keys[k - 1] > key) || u < 0 || u >= v || v >= people;
+        const bool first = !wrong && (k == 0 || keys[k - 1] != key);
+        const bool at_home = first && household && household[u] == household[v];
+        if (at_home) atomicAdd(counts, 1ULL);
+        if (wrong) atomicAdd(counts + 1, 1ULL);
         keep[k] = first && !at_home;
     }
 }

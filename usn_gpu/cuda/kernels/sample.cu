@@ -1,4 +1,4 @@
-// Block edge sampling, one thread per candidate. cpu_fallback/vectorised.py is its twin:
+// Block edge sampling, one thread per candidate. cpu_fallback/kernels/sample.py is its twin:
 // both perform the same floating-point operations in the same order, so compile with --fmad=false.
 // The arrays are those of usn_gpu/compute/plan.py.
 typedef long long i64;

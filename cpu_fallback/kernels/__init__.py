@@ -1,0 +1,1 @@
+"""The compiled loops: the twins of usn_gpu/cuda/kernels."""

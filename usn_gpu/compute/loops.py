@@ -1,0 +1,50 @@
+"""Compiled pieces that the model and the CPU backend share."""
+
+import numpy as np
+
+from usn_gpu.compute.chunks import spans, threaded
+from usn_gpu.compute.jit import at, compiled, helper
+from usn_gpu.compute.words import GAMMA, UNIT
+
+_RUNS_PER_TASK = 1 << 16
+
+
+@helper
+def integer53(key: np.uint64, counter: int) -> int:
+    """One of `usn_gpu.compute.words.integers53`."""
+    word = key + np.uint64(counter) * np.uint64(GAMMA)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((word ^ (word >> np.uint64(31))) >> np.uint64(11))  # type: ignore[return-value]
+
+
+@helper
+def uniform(key: np.uint64, counter: int) -> float:
+    return integer53(key, counter) * UNIT
+
+
+@compiled
+def _fill_owners(bounds: np.ndarray, shift: int, first: int, stop: int, out: np.ndarray) -> None:
+    end = ((bounds[stop] - 1) >> shift) + 1
+    slot = ((bounds[first] - 1) >> shift) + 1
+    for run in range(first, stop):
+        after = ((bounds[at(run + 1)] - 1) >> shift) + 1
+        if after - slot <= 16 and slot + 16 <= end:
+            # A fixed count needs no branch prediction; the next runs overwrite the excess.
+            for step in range(16):
+                out[at(slot + step)] = run
+        else:
+            for own in range(slot, after):
+                out[at(own)] = run
+        slot = after
+
+
+def owners(bounds: np.ndarray, threads: int, shift: int = 0) -> np.ndarray:
+    """For every 2**shift-th point below bounds[-1], the run bounds[r] to bounds[r + 1] it is in."""
+    out = np.empty(((int(bounds[-1]) - 1) >> shift) + 1, np.int32)
+    threaded(
+        lambda span: _fill_owners(bounds, shift, span.start, span.stop, out),
+        spans(len(bounds) - 1, _RUNS_PER_TASK),
+        threads,
+    )
+    return out

@@ -1,0 +1,83 @@
+"""What a network records about how it was made."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from usn_gpu._version import __version__
+from usn_gpu.compute.protocols import Backend
+from usn_gpu.generation.population import Population
+from usn_gpu.inputs.households import UNPLACED
+from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.model.streams import MODEL_REVISION
+from usn_gpu.record.core import FORMAT
+from usn_gpu.sampler.friendships import Expectation
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {
+        "usn-gpu": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": metadata.version("scipy"),
+    }
+
+
+def _describe_model(scenario: Scenario, expectation: Expectation) -> dict[str, Any]:
+    """What analysis needs in order to state expected values without the input files."""
+    territory, roles = scenario.territory, scenario.roles
+    households = None
+    if roles is not None and scenario.sizes is not None:
+        households = {
+            "band_starts": list(roles.bands.starts),
+            "role_shares": roles.shares.tolist(),
+            "size_shares": scenario.sizes.tolist(),
+        }
+    return {
+        "tile_size": territory.tile_size,
+        "crs": territory.crs,
+        "origin": territory.origin and list(territory.origin),
+        "age_edges": scenario.ages.edges.tolist(),
+        "age_shares": scenario.ages.shares.tolist(),
+        "age_groups": scenario.mixing_bands.labels,
+        "age_group_starts": list(scenario.mixing_bands.starts),
+        "distance": scenario.distance.model_dump(mode="json", exclude_none=True),
+        "scale": expectation.scale.tolist(),
+        "expected_friendships": expectation.edges.tolist(),
+        "households": households,
+    }
+
+
+def describe(
+    scenario: Scenario,
+    seed: int,
+    population: Population,
+    expectation: Expectation,
+    backend: Backend,
+    reason: str,
+) -> dict[str, Any]:
+    """All that is known before the edges are drawn."""
+    households = population.households
+    return {
+        "format": FORMAT,
+        "seed": seed,
+        "config": scenario.config.model_dump(mode="json"),
+        "input_hashes": dict(scenario.hashes),
+        "model_revision": MODEL_REVISION,
+        "versions": versions() | backend.versions(),
+        "backend": backend.name,
+        "backend_reason": reason,
+        "counts": {
+            "people": len(population.people),
+            "tiles": len(scenario.territory.residents),
+            "households": int(households.household.max()) + 1,
+            "unplaced": int(np.count_nonzero(households.role == UNPLACED)),
+            "expected_loss_from_capping": expectation.capping_loss,
+        },
+        "warnings": [*expectation.notes, *population.notes],
+        "model": _describe_model(scenario, expectation),
+    }
