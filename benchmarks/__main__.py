@@ -4,14 +4,16 @@ import warnings
 import click
 
 import usn_gpu
-from benchmarks import generation, sweeps, unplaced
+from benchmarks import generation, release, sweeps, unplaced
 from usn_gpu.cli.checks import installed_versions
 from usn_gpu.support import machine
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(generation.peers, generation.scaling, generation.tiles, sweeps.row, sweeps.start),
+        *(generation.peers, generation.scaling, generation.analysis, generation.tiles),
+        *(sweeps.row, sweeps.start),
+        *(release.warm, release.commands, release.first_run),
         *(sweeps.workers, unplaced.unplaced, generation.italy),
     )
 }

@@ -1,5 +1,6 @@
 """Ours and the peers. The peers' models are easier: no distances, ages or households."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,15 @@ def _generate(place: str, overrides: dict[str, Any], backend: str, seed: int) ->
 def ours(place: str, overrides: dict[str, Any], backend: str, seed: int) -> Made:
     network = _generate(place, overrides, backend, seed)
     return Made(network.manifest["counts"]["edges"], network.manifest["timings"], network)
+
+
+@cache
+def _kept(place: str) -> usn_gpu.Network:
+    return _generate(place, {}, "cpu", 0)
+
+
+def figures(place: str, seed: int) -> Made:
+    return Made(usn_gpu.analyze(_kept(place), seed=seed, backend="cpu")["edges"], {}, None)
 
 
 def our_row(backend: str, sources: dict[int, int], seed: int) -> Made:

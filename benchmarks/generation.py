@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def _data(name: str) -> str | None:
 def peers(rounds: int) -> None:
     """Florence against peers of the same size, whose models have no distance, age or household."""
     gpu, reason = select_backend("auto", 1)
-    for label, overrides, target in (("no households", _ALONE, 3), ("with households", {}, 1.5)):
+    for label, overrides, target in (("no households", _ALONE, 3.5), ("with households", {}, 3)):
         network = _ours("florence", overrides)(0).graph
         people, edges = len(network), len(network.edges)
         degrees = np.bincount(network.edges[["u", "v"]].to_numpy().ravel(), minlength=people)
@@ -73,6 +74,13 @@ def peers(rounds: int) -> None:
         print(f"  The GPU backend was not measured: {reason}.")
 
 
+def _per_edge(timings: dict[str, Timing], peaks: dict[str, float]) -> None:
+    (florence, rome, *_), (small, large, *_) = timings.values(), peaks.values()
+    verdict("Rome / Florence, time per edge", florence.rate / rome.rate, at_most=1.4)
+    memory = large / rome.edges / (small / florence.edges)
+    verdict("Rome / Florence, memory per edge", memory, at_most=1.4)
+
+
 def scaling(rounds: int) -> None:
     """More people, and more age groups."""
     fifteen = {"friendship.contacts": "italy_5year"}
@@ -83,15 +91,15 @@ def scaling(rounds: int) -> None:
             "Florence, 15 age groups": _ours("florence", overrides | fifteen),
         }
         timings, peaks = _compare(entrants, rounds)
-        florence, rome, groups = timings.values()
-        small, large, _ = peaks.values()
-        verdict("Rome / Florence, time per edge", florence.rate / rome.rate, at_most=1.4)
-        verdict(
-            "Rome / Florence, memory per edge",
-            large / rome.edges / (small / florence.edges),
-            at_most=1.4,
-        )
+        _per_edge(timings, peaks)
+        florence, _, groups = timings.values()
         verdict("15 / 4 age groups, time", groups.seconds / florence.seconds, at_most=1.5)
+
+
+def analysis(rounds: int) -> None:
+    """The default figures of Rome against Florence's."""
+    entrants = {place: partial(contenders.figures, place) for place in ("florence", "rome")}
+    _per_edge(*_compare(entrants, min(rounds, 5)))
 
 
 def tiles(rounds: int) -> None:
@@ -116,8 +124,10 @@ def tiles(rounds: int) -> None:
 
 
 def _peak_of_command(*arguments: str) -> int:
+    start = time.perf_counter()
     process = subprocess.Popen([sys.executable, "-m", "usn_gpu", *arguments])
     _, status, usage = os.wait4(process.pid, 0)
+    print(f"  usn {arguments[0]}: {time.perf_counter() - start:.0f} s")
     if status:
         raise SystemExit("The command failed.")
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
@@ -136,9 +146,11 @@ def italy(rounds: int) -> None:
         )
         command = ["generate", "florence", "-o", f"{folder}/italy", "--seed=1", "--backend=cpu"]
         peak = _peak_of_command(*command, *(f"--set={setting}" for setting in settings))
+        analysis_peak = _peak_of_command("analyze", f"{folder}/italy", "--backend=cpu")
         size = sum(path.stat().st_size for path in Path(folder, "italy").iterdir())
     print(f"  {size / 2**30:.1f} GiB on disk")
-    verdict("usn generate, peak GiB", peak / 2**30, at_most=12)
+    verdict("usn generate, peak GiB", peak / 2**30, at_most=7)
+    verdict("usn analyze, peak GiB", analysis_peak / 2**30, at_most=12)
     florence = {"before": _ours("florence", {})}
     overrides = {"territory": {"raster": raster}, "ages": "italy"}
     before = in_turns(florence, rounds)["before"]

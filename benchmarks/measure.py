@@ -42,10 +42,12 @@ class Timing:
         }
 
 
-def in_turns(contenders: Mapping[str, Contender], rounds: int) -> dict[str, Timing]:
+def in_turns(
+    contenders: Mapping[str, Contender], rounds: int, warm_up: bool = True
+) -> dict[str, Timing]:
     """Taking turns spreads a busy machine's noise over everyone. The first round warms up."""
     timings = {name: Timing() for name in contenders}
-    for seed in range(rounds + 1):
+    for seed in range(0 if warm_up else 1, rounds + 1):
         for name, contender in contenders.items():
             gc.collect()
             start = time.perf_counter()
@@ -64,7 +66,6 @@ def _status_bytes(name: str) -> int:
 
 
 def _growth(contender: Contender) -> int:
-
     warnings.simplefilter("ignore")
     contender(0)
     gc.collect()

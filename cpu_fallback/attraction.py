@@ -58,7 +58,7 @@ def field(
     mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
 ) -> np.ndarray:
     """The pull of each group on each tile, by the cheaper method."""
-    if prefers_direct(*mass.shape, decay.size):
+    if prefers_direct(mass.shape, decay.size):
         return direct_field(mass, row, col, decay, threads)
     import scipy.fft
 

@@ -36,8 +36,8 @@ def louvain(graph: tuple, volume: np.ndarray, refine: bool) -> np.ndarray:
     label = np.arange(len(volume), dtype=np.int32)
     if not _settle(graph, volume, label):
         return label
-    _, first, label = np.unique(label, return_index=True, return_inverse=True)
-    label = np.argsort(np.argsort(first)).astype(np.int32)[label]  # in order of appearance
+    _, first, ranked = np.unique(label, return_index=True, return_inverse=True)
+    label = np.argsort(np.argsort(first)).astype(np.int32)[ranked]  # in order of appearance
     label = louvain(_contracted(graph, label), np.bincount(label, volume), refine)[label]
     if refine:
         _settle(graph, volume, label)

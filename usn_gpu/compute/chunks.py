@@ -39,7 +39,7 @@ def filled(
     fill: Callable[[np.ndarray], int], guess: int, row: tuple[int, ...], dtype: type
 ) -> np.ndarray:
     """The rows that `fill` writes. It returns how many it has, even if they did not all fit."""
-    rows = np.empty((guess, *row), dtype)
+    rows: np.ndarray = np.empty((guess, *row), dtype)
     if (count := fill(rows)) > guess:
         rows = np.empty((count, *row), dtype)
         fill(rows)

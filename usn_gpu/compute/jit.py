@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
-from numba.extending import intrinsic
 
 # An unsigned index spares each lookup a test for a negative one.
 at = np.uint64
+_intrinsic: Any = numba.extending.intrinsic
 # Without reference counts a loop cannot allocate, but it compiles in half the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -82,7 +83,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [arguments[1]])
 
 
-@intrinsic
+@_intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for array[index] ahead of its use. An index out of bounds does no harm."""
 
@@ -96,7 +97,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), emit
 
 
-@intrinsic
+@_intrinsic
 def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
     """Add to array[index], safely among threads, and return what it held."""
 

@@ -14,8 +14,9 @@ _FFT_NOISE_MARGIN = 1e-5
 _WEIGHTS: dict[int, np.ndarray] = {}
 
 
-def prefers_direct(groups: int, tiles: int, cells: int) -> bool:
+def prefers_direct(shape: tuple[int, ...], cells: int) -> bool:
     """Whether summing over all pairs of tiles is cheaper than transforming the lattice."""
+    groups, tiles = shape
     return tiles * tiles <= 4 * (groups + 1) * cells + 20_000
 
 
@@ -63,7 +64,7 @@ def attraction(
     transform: Callable[..., np.ndarray],
 ) -> np.ndarray:
     """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
-    if prefers_direct(*mass.shape, decay.size):
+    if prefers_direct(mass.shape, decay.size):
         return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
     sums = transform(mass, row, col, decay)
     norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))

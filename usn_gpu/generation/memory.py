@@ -41,7 +41,7 @@ def check_device_memory(scenario: Scenario, backend: Backend) -> None:
     territory, groups = scenario.territory, len(scenario.mixing_bands)
     cells = math.prod(territory.shape)
     # Padding doubles each side of the lattice.
-    transform = 0 if prefers_direct(groups, len(territory.row), cells) else 4 * groups * cells
+    transform = 0 if prefers_direct((groups, len(territory.row)), cells) else 4 * groups * cells
     backend.check_room(territory.people, expected_friendships(scenario), transform)
 
 

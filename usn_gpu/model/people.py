@@ -161,7 +161,7 @@ def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
         _draw_ages(np.uint64(key), curve, first[group], own)
 
     def place() -> tuple[np.ndarray, np.ndarray]:
-        threaded(draw_ages, np.flatnonzero(sizes), max(threads // 2, 1))
+        threaded(draw_ages, np.flatnonzero(sizes).tolist(), max(threads // 2, 1))
         tile = np.tile(np.arange(len(residents), dtype=np.int32), len(sizes)).repeat(counts.ravel())
         return tile, np.arange(len(sizes), dtype=np.int8).repeat(sizes)
 

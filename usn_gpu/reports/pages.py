@@ -64,7 +64,7 @@ def network_page(analysis: Analysis, layer: str, communities: bool, progress: Pr
     wanted = [plot for own in _SECTIONS.values() for plot in own if plot is not plots.communities]
     method = analysis.community_method if communities else None
     figures: dict[str, Any] = {}
-    pictures = {}
+    pictures: dict[Any, dict] = {}
 
     def draw() -> None:
         figures.update(compute(measures, DEFAULT_FIGURES, progress))
