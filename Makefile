@@ -2,11 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Wheels whose signatures the tests read. They are never imported beside the real environment.
 RELEASED := 'cupy-cuda12x==14.*' cuda-pathfinder 'cudf-cu12==26.10.*' 'cugraph-cu12==26.10.*' 'dask-cuda==26.10.*'
+PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc
+# The simulators, the notebook and the GPU wheels have lower bounds of their own.
+LOWEST_TESTS := $(addprefix tests/,analysis config generation inputs model places reports sampler sweeps test_promises.py record/test_storage.py exports/test_graphs_and_files.py)
 
 # Most installed modules are never imported, so bytecode is left to first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench lowest wheels
 
 demo: .venv/base
 	$(BIN)/usn generate florence -o demo/florence --seed 1 --overwrite
@@ -23,6 +26,25 @@ lint: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --only-binary :all: -e .
+	$(BIN)/uv pip freeze --quiet --python .venv/lowest --exclude-editable > .venv/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --python .venv/lowest -c .venv/lowest/pins.txt \
+		pytest pytest-xdist hypothesis networkx igraph geopandas polars xlwt
+	.venv/lowest/bin/pytest -n auto --maxprocesses 4 $(LOWEST_TESTS) $(ARGS)
+
+# Whether every dependency has a wheel on other machines, so that none needs a compiler.
+wheels: $(BIN)/uv
+	for platform in $(PLATFORMS); do for version in 3.11 3.13; do \
+		$(BIN)/uv pip compile --quiet --only-binary :all: --python-platform $$platform \
+			--python-version $$version pyproject.toml > /dev/null || exit 1; \
+		echo "$$platform, Python $$version: wheels alone"; done; done
+
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

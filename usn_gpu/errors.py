@@ -31,11 +31,21 @@ def warn(message: str) -> None:
     warnings.warn(message, UsnWarning, stacklevel=2)
 
 
+def nearest(word: object, known: Iterable[str], most: int = 1) -> list[str]:
+    by_lower_case = {name.lower(): name for name in known}
+    found = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=most)
+    return [by_lower_case[name] for name in found]
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that names the nearest known word, or nothing if none is near."""
-    by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(str(word).lower()[:100], by_lower_case, n=1)
-    return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
+    return "".join(f" Did you mean '{name}'?" for name in nearest(word, known))
+
+
+def some(values: Iterable[object], most: int = 12) -> str:
+    """The first few distinct values, as a list in a sentence."""
+    distinct = list(dict.fromkeys(str(value)[:60] for value in values))
+    return ", ".join(distinct[:most]) + (", ..." if len(distinct) > most else "")
 
 
 def check_choice(what: str, value: object, choices: Iterable[str]) -> None:

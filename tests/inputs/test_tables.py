@@ -167,7 +167,7 @@ def test_band_spellings(labels):
             ["age,0-17,18+", "0-17,1,2", "18+,3,4,5"],
             "line 3: has more cells",
         ),
-        ("ages", ["age,men,women", "0-17,1,2", "18+,3,4"], "Name it with `column`"),
+        ("ages", ["age,rural,urban", "0-17,1,2", "18+,3,4"], "Name it with `column`"),
         ("ages", ["age,count", "0-17,1", "18+,3", "Total,9"], "not to this total"),
         ("ages", ["age,count", *(f"{year},1" for year in range(200))], "limit of 127 age bands"),
         (

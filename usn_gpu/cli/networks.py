@@ -40,6 +40,9 @@ def generate(
     )
     manifest, counts = network.manifest, network.manifest["counts"]
     click.echo(f"Backend: {manifest['backend']} ({manifest['backend_reason']})", err=True)
+    for key, took in manifest["inputs"].items():
+        rows = f"{took['rows']:,} rows, total {readable(took['total'])}"
+        click.echo(f"{key}: {took['file']}: {took['column']}, {rows}")
     with progress_bar() as progress:
         storage.save(network.record, output, overwrite, progress)
     unplaced = counts["unplaced"] / counts["people"]

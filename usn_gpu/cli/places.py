@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from usn_gpu.cli import options
+from usn_gpu.support.spelling import for_shell
 
 _KEY_OF_OPTION = {
     "raster": "territory.raster",
@@ -92,8 +93,6 @@ def init(
     usn init --raster pop.tif --boundary city.geojson --contacts m.csv -o city.yaml
     usn init Leuven --country BEL -o leuven.yaml
     """
-    import shlex
-
     from platformdirs import user_cache_path
 
     from usn_gpu.places.setup import Sources, write_configuration
@@ -115,9 +114,9 @@ def init(
     sources = Sources(cache=atomic.resolve(cache or user_cache_path("usn-gpu")), **chosen)
     with progress_bar() as progress:
         territory = write_configuration(
-            atomic.resolve(output), given, sources, overwrite, progress
+            atomic.resolve(output), given, sources, overwrite, progress, click.echo
         ).territory
     click.echo(
         f"Wrote {output}: {territory.people:,} residents in {len(territory.row):,} tiles of "
-        f"{territory.tile_size:g} m.\nNext: usn generate {shlex.quote(str(Path(output)))} -o out"
+        f"{territory.tile_size:g} m.\nNext: usn generate {for_shell(str(Path(output)))} -o out"
     )

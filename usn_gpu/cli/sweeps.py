@@ -48,7 +48,9 @@ def sweep(spec: str, output: str, **where: Any) -> None:
     shown = [name for name in _SHOWN_FIGURES if name in figures] or figures[:5]
     table = result.summary.rename(columns={f"{name}_mean": name for name in shown})
     keys = table[result.keys].astype(object).map(grid_value)
-    table = keys.join(table[["runs", *shown]].map(readable))
+    table = keys.join(
+        table[["runs", *(["failed"] if len(result.failures) else []), *shown]].map(readable)
+    )
     click.echo(table.to_string(index=False, max_rows=_SHOWN_POINTS))
     _finish(result, output)
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from usn_gpu.config.faults import describe_faults
 from usn_gpu.config.files import find_yaml, is_file
+from usn_gpu.config.frames import as_frame
 from usn_gpu.config.schema import Config
 from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import InputError, list_faults
@@ -27,7 +28,7 @@ def plain(value: Any) -> Any:
         return [plain(inner) for inner in value]
     if isinstance(value, np.generic):
         return value.item()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    return os.fspath(value) if isinstance(value, os.PathLike) else as_frame(value) or value
 
 
 def read_source(
@@ -55,8 +56,8 @@ def briefly(value: Any) -> Any:
 def _strings(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict):
-        for inner in value.values():
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
             yield from _strings(inner)
 
 
@@ -105,6 +106,7 @@ class Draft:
             return [own] if shadowed else [own, self.folder]
 
         try:
-            return Config.model_validate(settings, context={"folders": folders})
+            config = Config.model_validate(settings, context={"folders": folders})
+            return config.holding(list(_strings(settings)))
         except ValidationError as error:
             raise list_faults(self.label, describe_faults(error, Config)) from None

@@ -11,11 +11,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationInfo,
+    WrapValidator,
     field_validator,
     model_validator,
 )
 
+from usn_gpu.config import frames
 from usn_gpu.config.files import find_input
 from usn_gpu.support import bundled, limits
 
@@ -27,6 +30,8 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _existing_file(name: str, info: ValidationInfo, kind: str | None = None) -> str:
+    if frames.is_frame(name):
+        return str(frames.lookup(name))
     return find_input(name, info.context["folders"](name) if info.context else [Path.cwd()], kind)
 
 
@@ -65,6 +70,7 @@ class TableFile(FileSection):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    where: dict[str, str] | None = None
 
     @field_validator("file")
     @classmethod
@@ -73,7 +79,7 @@ class TableFile(FileSection):
 
     @property
     def path(self) -> Path:
-        if Path(self.file).is_absolute():
+        if Path(self.file).is_absolute() or frames.is_frame(self.file):
             return Path(self.file)
         return bundled.tables(self.bundled_kind)[self.file]
 
@@ -90,7 +96,8 @@ class TilesFile(TableFile):
 
 class AgesFile(BandedFile):
     bundled_kind = "ages"
-    column: str | None = None
+    column: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    age_column: str | None = None
     oldest: Annotated[Whole, Field(ge=1, le=limits.OLDEST_AGE)] | None = None
 
 
@@ -105,10 +112,29 @@ class SizesFile(TableFile):
 class ContactsFile(BandedFile):
     bundled_kind = "contacts"
     transposed: bool = False
+    column: str | None = None
 
 
 class DecayFile(TableFile):
     bundled_kind = "decay"
+
+
+class GridFile(TableFile):
+    """A raster, or a table or vector file of cells, with the keys that these may need."""
+
+    bundled_kind = "grid"
+    layer: str | None = None
+
+
+def _one_or_several(value: Any, check: Any, info: ValidationInfo) -> Any:
+    """Chooses the form first, so that a fault is reported once and not for each form."""
+    if isinstance(value, dict):
+        return GridFile.model_validate(value, context=info.context)
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"must be a file or a list of files, not {str(value)[:60]}.")
+    found = tuple(dict.fromkeys(_existing_file(name, info) for name in names))
+    return found if found[1:] else found[0]
 
 
 class BoundaryFile(FileSection):
@@ -120,14 +146,17 @@ class BoundaryFile(FileSection):
 
 class TerritoryConfig(Section):
     tiles: TilesFile | None = None
-    raster: File | None = None
+    raster: Annotated[str | tuple[str, ...] | GridFile, WrapValidator(_one_or_several)] | None = (
+        None
+    )
+    variable: str | None = None
     tile_size: Annotated[Number, Field(ge=1, le=1e6)] = 1000
     density: Literal["real", "uniform"] = "real"
     crs: str | None = None
     origin: tuple[Number, Number] | None = None
     boundary: BoundaryFile | None = None
     bbox: tuple[Number, Number, Number, Number] | None = None
-    clip: Literal["residents", "tile_centres"] = "residents"
+    clip: Literal["residents", "tile_centres", "land"] = "residents"
     unit: Literal["count", "per_km2"] | None = None
     nodata: Number | None = None
     band: Annotated[Whole, Field(ge=1)] | None = None
@@ -149,11 +178,18 @@ class TerritoryConfig(Section):
         stray = [key for key in for_rasters if getattr(self, key) is not None]
         if self.tiles and stray:
             raise ValueError(f"`{stray[0]}` goes with `raster`, not with `tiles`. Remove it.")
-        if self.tiles and (self.crs is None) != (self.origin is None):
+        if self.tiles and self.origin and not self.crs:
             raise ValueError("with `tiles`, give both `crs` and `origin`, or neither.")
         if self.raster and self.origin:
             raise ValueError("`origin` goes with `tiles`; a raster knows where it is. Remove it.")
         return self
+
+    @property
+    def grids(self) -> list[GridFile]:
+        if isinstance(self.raster, GridFile):
+            return [self.raster]
+        names = [self.raster] if isinstance(self.raster, str) else self.raster or ()
+        return [GridFile.model_construct(file=name) for name in names]
 
 
 class HouseholdsConfig(Section):
@@ -254,3 +290,12 @@ class Config(Section):
     ages: AgesFile
     households: HouseholdsConfig | None = None
     friendship: FriendshipConfig
+    _held: list = PrivateAttr(default_factory=list)
+
+    def holding(self, values: list) -> Self:
+        """Keep the frames that it names alive for as long as it is."""
+        self._held = values
+        return self
+
+    def released(self) -> Self:
+        return self.model_copy().holding([])

@@ -1,5 +1,6 @@
 """What a network records about how it was made."""
 
+import copy
 import platform
 from functools import cache
 from importlib import metadata
@@ -67,6 +68,7 @@ def describe(
         "seed": seed,
         "config": scenario.config.model_dump(mode="json"),
         "input_hashes": dict(scenario.hashes),
+        "inputs": copy.deepcopy(scenario.taken),
         "model_revision": MODEL_REVISION,
         "versions": versions() | backend.versions(),
         "backend": backend.name,

@@ -1,22 +1,30 @@
 """The age table: the share of residents in each band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from usn_gpu.config.schema import AgesFile
-from usn_gpu.errors import suggest, warn
-from usn_gpu.inputs.bands import Bands, configured_bands, is_plain_number, order_bands, parse_band
-from usn_gpu.inputs.cells import Row
-from usn_gpu.inputs.table import Table, has_number, is_number, is_total, label, read_table, word
+from usn_gpu.errors import warn
+from usn_gpu.inputs import vocabulary as words
+from usn_gpu.inputs.age_layout import read_labelled_values
+from usn_gpu.inputs.bands import (
+    Bands,
+    configured_bands,
+    is_plain_number,
+    order_bands,
+    parse_band,
+    spelled_out,
+)
+from usn_gpu.inputs.table import Table, counts_up, is_total
+from usn_gpu.inputs.taken import took
+from usn_gpu.inputs.vocabulary import word
 from usn_gpu.support import limits
 
 _DEFAULT_OLDEST = 90
-_VALUE_NAMES = {
-    *("share", "shares", "percent", "percentage", "count", "counts"),
-    *("residents", "population", "total", "value", "obs_value"),
-}
-_AGE_NAMES = {"age", "ages", "band", "age_band", "age_group", "age_class", "agegrp", "group"}
+_TOTAL_CODES = ("999", "9999")
+FEWEST_SINGLE_YEARS = 50  # fewer numbers that count up are more likely those of rows or bands
 
 
 @dataclass(frozen=True)
@@ -37,61 +45,34 @@ def to_shares(values: np.ndarray, place: str) -> np.ndarray:
     return np.round(values / totals, 12)
 
 
-def _is_data(row: Row) -> bool:
-    """Whether a row holds a range of ages, or a number beside an age or the word for a total."""
-    spelled = [parse_band(label(cell)) for cell in row.cells]
-    if any(
-        band and band.stop != band.start + 1 and band.start < limits.OLDEST_AGE for band in spelled
-    ):
-        return True
-    numbers = [i for i, cell in enumerate(row.cells) if is_number(cell)]
-    bands = [i for i, cell in enumerate(row.cells) if spelled[i] or is_total(cell)]
-    return any(i != j for i in numbers for j in bands) or len(numbers) == len(row.cells)
-
-
-def _age_column(table: Table, header: list[str], body: list[Row]) -> int:
-    def evidence(column: int) -> tuple[bool, int]:
-        texts = [label(row.cells[column]) for row in body]
-        spelled = sum(bool(parse_band(text)) and not is_number(text) for text in texts)
-        return bool(header) and header[column] in _AGE_NAMES, spelled
-
-    return max(range(table.width), key=evidence)
-
-
-def _value_column(
-    table: Table, header: list[str], body: list[Row], age_column: int | None, wanted: str | None
-) -> int:
-    others = [column for column in range(table.width) if column != age_column]
-    if wanted is not None:
-        found = [column for column in others if header and header[column] == word(wanted)]
-        problem = f"no single column is named '{wanted}'.{suggest(word(wanted), header)}"
-    else:
-        found = [column for column in others if any(is_number(row.cells[column]) for row in body)]
-        if len(found) > 1 and header:
-            found = [column for column in found if header[column] in _VALUE_NAMES]
-        problem = "cannot tell which column holds the shares or counts."
-    if len(found) != 1:
-        named = f" Columns: {', '.join(header)}." if header else ""
-        raise table.fault(f"{problem} Name it with `column`, or keep only two columns.{named}")
-    return found[0]
-
-
 def _read_bands(
-    table: Table, source: AgesFile, rows: list[Row], column: int | None, has_header: bool
+    table: Table, source: AgesFile, column: int | None, labels: list[str]
 ) -> tuple[Bands, list[int]]:
-    labels = [] if column is None else [label(row.cells[column]) for row in rows]
-    places = [f"{table.name}, line {row.line}" for row in rows]
+    places = [table.place(row) for row in table.rows]
     only_numbers = all(map(is_plain_number, labels))
     if source.bands is None:
-        if column is None or (only_numbers and not has_header):
+        is_named = source.age_column or word(table.names[column or 0]) in words.SINGLE_YEARS
+        numbers_rows = counts_up(labels) and len(labels) < FEWEST_SINGLE_YEARS
+        if (
+            column is None
+            or (only_numbers and not table.headings)
+            or (numbers_rows and not is_named)
+        ):
             raise table.fault(
                 "nothing says which ages the rows stand for. Give `bands` in the configuration, "
-                "such as [0, 5, 10], or add the header `age,count` if the numbers are single years."
+                "such as [0, 5, 10], or add the header `age,count` if the numbers are ages."
             )
-        return order_bands(labels, places)
+        if numbers_rows and not (source.oldest or source.age_column):
+            warn(
+                f"{table.name}: the ages are read as single years, so nobody is over {labels[-1]}. "
+                "If they number bands, give `bands`; if not, `oldest` ends this warning."
+            )
+        return order_bands(spelled_out(labels), places)
     bands, order = configured_bands(source.bands, table.name)
-    if len(bands) != len(rows):
-        raise table.fault(f"has {len(rows)} rows, but `bands` lists {len(bands)}. Make them agree.")
+    if len(bands) != len(table.rows):
+        raise table.fault(
+            f"has {len(table.rows)} rows, but `bands` lists {len(bands)}. Make them agree."
+        )
     if labels and only_numbers:  # row numbers or lower bounds
         ranks = np.argsort([float(text) for text in labels], kind="stable")
         return bands, ranks[order].tolist()
@@ -102,37 +83,53 @@ def _read_bands(
     return bands, order
 
 
+def _subtotals(labels: list[str], values: np.ndarray) -> np.ndarray:
+    """The bands that finer ones fill exactly and add up to, such as 85+ beside 85-89 and 90+."""
+    bands = [parse_band(text) for text in labels]
+    spans = [(band.start, band.stop or np.inf) if band else (0, 0) for band in bands]
+    found = np.zeros(len(labels), bool)
+    for whole in sorted(range(len(spans)), key=lambda at: spans[at][1] - spans[at][0]):
+        (reached, stop), total = spans[whole], 0.0
+        parts = {
+            low: at
+            for at, (low, high) in enumerate(spans)
+            if low < high <= stop and not found[at] and spans[at] != spans[whole]
+        }
+        while reached in parts and reached < stop:
+            total, reached = total + values[parts[reached]], spans[parts[reached]][1]
+        found[whole] = 0 < reached == stop and np.isclose(total, values[whole], rtol=0.01)
+    return found
+
+
 def read_ages(source: AgesFile) -> AgeTable:
-    table = read_table(source)
-    first = next((index for index, row in enumerate(table.rows) if _is_data(row)), None)
-    if first is None and source.bands:
-        first = next(index for index, row in enumerate(table.rows) if has_number(row))
-    if first is None:
-        raise table.fault("no row holds an age band and a number, such as `0-17,15.1`.")
-    for row in table.rows[:first]:
-        texts = [label(cell) for cell in row.cells if not is_number(cell)]
-        if len(texts) < table.width and texts and any(map(str.isdigit, texts[0])):
-            order_bands(texts[:1], [f"{table.name}, line {row.line}"])  # data, not a header
-    header = [word(cell) for cell in table.rows[first - 1].cells] if first else []
-    body = table.rows_below(first - 1) if first else table.rows
-    age_column = _age_column(table, header, body) if table.width > 1 else None
-    value_column = _value_column(table, header, body, age_column, source.column)
-    values = table.numbers(body, [value_column])[:, 0]
-    totals = np.array([is_total(row.cells[age_column or 0]) for row in body])
-    rows = [row for row, total in zip(body, totals, strict=True) if not total]
-    if not values[~totals].any():
+    table, column, values, taken = read_labelled_values(source)
+    labels = [] if column is None else table.texts(column)
+    texts = labels or [""] * len(values)
+    if "y_open" in map(word, texts):  # Eurostat's name for all above the last single year
+        after = max((band.stop or 0 for band in map(parse_band, texts) if band), default=0)
+        texts = [f"{after}+" if word(text) == "y_open" else text for text in texts]
+    totals = np.array([is_total(text) or text in _TOTAL_CODES for text in texts])
+    unknown = np.array([word(text) in words.UNKNOWN for text in texts])
+    kept = ~(totals | unknown)
+    if len(texts) <= 4 * limits.AGE_BANDS:
+        kept &= ~_subtotals(texts, values)
+    if not values[kept].any():
         raise table.fault("every age band is zero. Give shares or counts.")
-    if not np.allclose(values[totals], values[~totals].sum(), rtol=0.01):
+    if not np.allclose(values[totals], values[kept | unknown].sum(), rtol=0.01):
         raise table.fault(
-            f"the bands add up to {values[~totals].sum():g}, not to this total. "
+            f"the bands add up to {values[kept | unknown].sum():g}, not to this total. "
             "Check for a missing band.",
-            body[int(np.argmax(totals))],
+            table.rows[int(np.argmax(totals))],
         )
-    bands, order = _read_bands(table, source, rows, age_column, bool(header))
+    if values[unknown].any():
+        warn(f"{table.name}: {values[unknown].sum():,g} of unknown age are left out of the shares.")
+    table = replace(table, rows=list(compress(table.rows, kept)))
+    bands, order = _read_bands(table, source, column, labels and list(compress(texts, kept)))
+    took(taken, len(bands), values[kept].sum())
     last = bands.starts[-1]
     default = bands.stop or min(max(_DEFAULT_OLDEST, last + 5), limits.OLDEST_AGE)
     oldest = source.oldest or default
     if oldest <= last:
         raise table.fault(f"its last band starts at {last}, so `oldest` must be above that.")
     edges = np.array([*bands.starts, oldest], dtype=np.float64)
-    return AgeTable(edges, to_shares(values[~totals][order], table.name))
+    return AgeTable(edges, to_shares(values[kept][order], table.name))

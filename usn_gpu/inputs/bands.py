@@ -8,25 +8,32 @@ from typing import NamedTuple
 import numpy as np
 
 from usn_gpu.errors import InputError
+from usn_gpu.inputs.numbers import FLAG
 from usn_gpu.support import limits
 
 _MONTH = re.compile(
     r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b|\d+[-/.]\d+[-/.]\d+"
 )
-_BELOW = re.compile(r"<(?!=)|lt|under|below|less|younger|unter|moins|meno|menos|onder|jonger")
-_UP_TO = re.compile(r"<=|\u2264|le$|up ?to|fino|jusqu|hasta|bis")
-_ABOVE = re.compile(r">(?!=)|gt$|over|above|older|more|ber$|ueber|plus de|oltre|s de$")
-_FROM = re.compile(r">=|\u2265|ge$|\bab$|from|\+")
+_BELOW = re.compile(
+    r"<(?!=)|lt|under|below|less|younger|unter|moins|meno|menor|onder|jonger|poni\S{1,2}ej|alle\b"
+)
+_UP_TO = re.compile(r"<=|\u2264|\ble$|up ?to|fino|jusqu|hasta|bis|\bat\S{1,2}$|t/m")
+_ABOVE = re.compile(
+    r">(?!=)|gt$|over|above|older|more|ber$|ueber|plus de|oltre|s de$|pi\S{1,2} di|powy\S{1,2}ej"
+    r"|ouder dan|\S{1,2}lter als"
+)
+_FROM = re.compile(r">=|\u2265|\bge$|\bab$|from|\+|vanaf|partir")
 _ONWARDS = re.compile(
-    r"\+|^[-.]+$|\b(plus|over|older|above|up|more|inf|infinity|max|oltre|mehr|ouder|pi\S?"
-    r"|m\S{1,2}s|\S{1,2}lter)\b"
+    r"\+|^[-.]+$|\b(plus|\S{0,2}ver|older|above|up|more|inf|infinity|max|oltre|mehr|ouder|meer"
+    r"|pi\S{0,2}|m\S{1,2}s|\S{1,2}lter|\S{1,2}ldre|dar\S{1,3}ber|wi\S{1,2}cej|v\S{1,2}ce|derover)\b"
 )
-_AND_BELOW = re.compile(r"\b(under|younger|less|below)\b")
+_AND_BELOW = re.compile(r"\b(under|younger|less|below|j\S{1,2}nger|moins|menos|meno)\b")
 _FILLER = re.compile(
-    r"\b(contacts?|ages?|aged|group|years?|yrs?|yo|old|of|anni|anno|ans?|jahren?|jahr|jaar"
-    r"|a\S{1,2}os?|[xy])\b|[\s:()]"
+    r"-? ?\b(j\S{1,2}hrige\w*|j\S{1,2}hrig|jarigen?|vuotiaat|year-olds?)\b"
+    r"|\b(contacts?|participants?|ages?|aged|group|years?|yrs?|yo|old|of|anni|anno|ans?|jahren?"
+    r"|jahre|jahr|jaar|a\S{1,2}os?|\S{1,2}r(?<=[\u00e5a]r)|lata?|rok\w?|let|vuotta|pop|d[ae]|[xy])\b|[\s:()]"
 )
-_RANGE_LINK = re.compile(r"|[-.,;/]+|t|to|a|\u00e0|bis|tot|through")
+_RANGE_LINK = re.compile(r"|[-.,;/]+|t|to|a|\u00e0|bis|tot|t/m|through|do|till?|at\u00e9")
 
 
 class Band(NamedTuple):
@@ -34,6 +41,8 @@ class Band(NamedTuple):
     stop: int | None  # the first age past the band, or None if it is open
     # "Over 65" is written both for 65 and for 66 onwards; the band below settles which.
     start_may_rise: bool = False
+    # Dutch "0 tot 5" ends with 4 or with 5; the band above settles which.
+    stop_may_fall: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,7 @@ def _one_number(before: str, age: int, after: str) -> Band | None:
     if _BELOW.search(before):
         return Band(0, age)
     if _ONWARDS.search(after) or _FROM.search(before):
-        return Band(age, None)
+        return Band(age, None, start_may_rise=before.endswith("(") and after.endswith("]"))
     if _ABOVE.search(before):
         return Band(age, None, start_may_rise=True)
     return None if _FILLER.sub("", f"{before} {after}") else Band(age, age + 1)
@@ -78,7 +87,11 @@ def _one_number(before: str, age: int, after: str) -> Band | None:
 
 def parse_band(label: str) -> Band | None:
     """The ages that a label covers, or None if it is not an age band."""
-    text = re.sub("[\u2010-\u2015\u2212]", "-", label.casefold()).replace("_", " ")
+    text = re.sub("[\u2010-\u2015\u2212]", "-", FLAG.sub("", label).casefold()).replace("_", " ")
+    text = re.sub(r"^\( ?-(1(\.0*)?|0\.\d+|inf)(?=[-,])", "[0", text)  # pandas' lowest interval
+    text = re.sub(
+        r"^(less than|under|unter|moins d.|menos de|meno di) ?(one|une?|ein\w*) ", "<1 ", text
+    )
     if len(text) > 60 or _MONTH.search(text):
         return None
     parts = [part.strip() for part in re.split(r"([0-9]+)(?:\.0+(?![0-9]))?", text)]
@@ -92,7 +105,8 @@ def parse_band(label: str) -> Band | None:
         return None
     stops_short = stops_short or ("[" in before and after.startswith(")"))
     starts_late = before.endswith(("(", "]")) and after.startswith("]")
-    return Band(int(low) + starts_late, int(high) + (0 if stops_short else 1))
+    start = int(low) + (starts_late and int(low) > 0)
+    return Band(start, int(high) + (0 if stops_short else 1), stop_may_fall=link == "tot")
 
 
 def is_plain_number(label: str) -> bool:
@@ -125,7 +139,9 @@ def order_bands(labels: Sequence[str], places: Sequence[str]) -> tuple[Bands, li
     starts: list[int] = []
     reached: int | None = 0
     for previous, index in zip([order[0], *order], order, strict=False):
-        start, stop, start_may_rise = parsed[index]
+        start, stop, start_may_rise, _ = parsed[index]
+        if parsed[previous].stop_may_fall and reached == start + 1:
+            reached = start
         start += start_may_rise and reached == start + 1
         if reached is None or start < reached:
             raise InputError(
@@ -142,10 +158,37 @@ def order_bands(labels: Sequence[str], places: Sequence[str]) -> tuple[Bands, li
     return Bands(tuple(starts), None if (reached or 0) > limits.OLDEST_AGE else reached), order
 
 
+def from_lower_edges(edges: Sequence[int]) -> list[str]:
+    ends = [*(f"{edge})" for edge in edges[1:]), "inf)"]
+    return [f"[{edge},{end}" for edge, end in zip(edges, ends, strict=True)]
+
+
+def spelled_out(labels: Sequence[str]) -> Sequence[str]:
+    """Labels that are lower edges, or that R has mangled, as bands. Others stay as they are."""
+    numbers = [[*map(int, re.findall(r"(?<![0-9])[0-9]{1,3}(?![0-9])", text))] for text in labels]
+    if len(labels) < 2 or not all(numbers):
+        return labels
+    edges = sorted(own[0] for own in numbers)
+    steps = np.diff(edges).tolist()
+    if all(map(is_plain_number, labels)):
+        # Single years, perhaps with one missing, are not edges; those of 0, 1, 5, 10 are.
+        singles = steps.count(1)
+        are_edges = singles < min(len(steps), 6) and 1 not in steps[singles:]
+    else:
+        ends = [own[-1] for own in sorted(numbers)[:-1] if len(own) == 2]
+        is_mangled = all(
+            re.fullmatch(r"[A-Za-z][A-Za-z._]*[0-9.]+(Inf\.)?", text) for text in labels
+        )
+        are_edges = is_mangled and len(ends) == len(steps)
+        are_edges = are_edges and set(np.subtract(edges[1:], ends)) in ({0}, {1})
+    if not are_edges or 0 in steps:
+        return labels
+    spelled = dict(zip(edges, from_lower_edges(edges), strict=True))
+    return [spelled[own[0]] for own in numbers]
+
+
 def configured_bands(entries: Sequence[str], name: str) -> tuple[Bands, list[int]]:
     """The configuration's `bands`: labels, or lower bounds of which the last is open."""
     if all(is_plain_number(entry) and len(entry) < 30 for entry in entries):
-        bounds = [int(float(entry)) for entry in entries]
-        ends = [*(f"{bound})" for bound in bounds[1:]), "inf)"]
-        entries = [f"[{bound},{end}" for bound, end in zip(bounds, ends, strict=True)]
+        entries = from_lower_edges([int(float(entry)) for entry in entries])
     return order_bands(entries, [f"`bands` for {name}"] * len(entries))

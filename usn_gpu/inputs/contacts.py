@@ -1,13 +1,32 @@
 """The contact matrix: mean contacts that a respondent of each band (row) has with each band."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from usn_gpu.config.schema import ContactsFile
-from usn_gpu.inputs.bands import Bands, configured_bands, is_plain_number, order_bands, parse_band
-from usn_gpu.inputs.cells import Cell
-from usn_gpu.inputs.table import Table, has_number, is_number, label, read_table
+from usn_gpu.errors import some, warn
+from usn_gpu.inputs.ages import FEWEST_SINGLE_YEARS
+from usn_gpu.inputs.bands import (
+    Bands,
+    configured_bands,
+    is_plain_number,
+    order_bands,
+    parse_band,
+    spelled_out,
+)
+from usn_gpu.inputs.cells import Cell, Row
+from usn_gpu.inputs.numbers import is_number, label
+from usn_gpu.inputs.table import Table, counts_up, has_number, is_total, read_table
+from usn_gpu.inputs.taken import took
+from usn_gpu.inputs.vocabulary import word
+
+_RESPONDENT = re.compile(
+    r"(^|_)(participants?|respondents?|contactor|ego|part|from|individual)(_|$)"
+)
+_CONTACT = re.compile(r"(^|_)(contact|contactee|contacted|alter|cnt|cont|to)(_|$)")
 
 
 @dataclass(frozen=True)
@@ -32,6 +51,10 @@ def _is_labelling(cells: list[Cell]) -> bool:
     return all(map(is_plain_number, texts)) and bool((np.diff([*map(float, texts)]) > 0).all())
 
 
+def _rates(table: Table, rows: list[Row], columns: Sequence[int]) -> np.ndarray:
+    return table.numbers(rows, columns, relative=True)
+
+
 def _read_unlabelled(table: Table, entries: tuple[str, ...]) -> ContactMatrix:
     bands, order = configured_bands(entries, table.name)
     size, rows = len(bands), table.rows
@@ -43,44 +66,131 @@ def _read_unlabelled(table: Table, entries: tuple[str, ...]) -> ContactMatrix:
             f"holds {len(rows)} rows of {table.width - skip} numbers, but `bands` lists {size}. "
             "Make them agree."
         )
-    return ContactMatrix(bands, table.numbers(rows, range(skip, table.width))[np.ix_(order, order)])
+    return ContactMatrix(bands, _rates(table, rows, range(skip, table.width))[np.ix_(order, order)])
+
+
+def _band_columns(cells: list[Cell]) -> dict[int, str]:
+    """The cells of a header that name age bands, spelled so that they can be parsed."""
+    texts = {at: text for at, text in enumerate(map(label, cells)) if re.search("[0-9]", text)}
+    spelled = list(spelled_out(list(texts.values())))
+    counting = counts_up([text.lstrip("XVxv") for text in texts.values()])
+    if counting and len(texts) < FEWEST_SINGLE_YEARS:
+        return {}
+    if not _spells_bands(list(spelled)) and not (counting and not is_number(cells[0])):
+        return {}
+    if all(map(is_number, texts.values())) and is_number(cells[0]) and cells[-1] != "":
+        return {}
+    # A corner such as `2008 survey` has a digit too.
+    return {at: text for at, text in zip(texts, spelled, strict=True) if at or parse_band(text)}
 
 
 def _read_labelled(table: Table) -> ContactMatrix:
     header, *rows = table.rows
+    rows = [row for row in rows if not any(map(is_total, row.cells))]
     # Some writers leave out the corner cell, so that the header is one cell short.
-    names = header.cells[:-1] if header.cells[-1] == "" else header.cells
-    columns = list(range(table.width))
-    label_column = None
-    if table.width > len(rows) or not parse_band(label(header.cells[0])):
-        label_column = max(columns, key=lambda i: sum(not is_number(row.cells[i]) for row in rows))
-        columns.remove(label_column)
-        names = names if len(names) < table.width else [names[column] for column in columns]
-    if not rows or len(rows) != len(columns):
-        raise table.fault(f"has {len(rows)} rows but {len(columns)} columns. Make it square.")
-    place = f"{table.name}, line {header.line}"
-    bands, column_order = order_bands([label(name) for name in names], [place] * len(names))
+    is_short = header.cells[-1] == "" and 0 in _band_columns(header.cells)
+    names = _band_columns(["", *header.cells[:-1]] if is_short else header.cells)
+    if not rows or len(rows) != len(names):
+        raise table.fault(f"has {len(rows)} rows but {len(names)} columns of ages. Make it square.")
+    bands, column_order = order_bands(list(names.values()), [table.place(header)] * len(names))
+    others = [at for at in range(table.width) if at not in names and not is_total(header.cells[at])]
+    candidates = [[label(row.cells[at]) for row in rows] for at in others]
+    if len(bands) < FEWEST_SINGLE_YEARS:  # row numbers say nothing
+        candidates = [texts for texts in candidates if not counts_up(texts)]
+    candidates = [list(spelled_out(texts)) for texts in candidates]
+    labels = max(
+        candidates, key=lambda texts: sum(_spells_bands([own]) for own in texts), default=[]
+    )
     row_order = column_order
-    if label_column is not None:
-        row_bands, row_order = order_bands(
-            [label(row.cells[label_column]) for row in rows],
-            [f"{table.name}, line {row.line}" for row in rows],
-        )
+    if any(re.search("[0-9]", text) for text in labels):
+        row_bands, row_order = order_bands(labels, [table.place(row) for row in rows])
         if row_bands != bands:
             raise table.fault(
                 f"its rows ({', '.join(row_bands.labels)}) and columns ({', '.join(bands.labels)}) "
                 "have different age bands. Make them the same."
             )
-    return ContactMatrix(bands, table.numbers(rows, columns)[np.ix_(row_order, column_order)])
+    return ContactMatrix(bands, _rates(table, rows, list(names))[np.ix_(row_order, column_order)])
+
+
+def _widened(table: Table, source: ContactsFile) -> tuple[Table, str] | None:
+    """A table with a row for each pair of bands, as a matrix; None for any other."""
+    if len(table.rows) < 5 or len(_band_columns(table.rows[0].cells)) > 2:
+        return None
+    long = table.below(0 if has_number(table.rows[0]) else 1)
+    kinds = {at: set(long.texts(at)) for at in range(table.width)}
+    ages = [
+        at
+        for at, texts in kinds.items()
+        if 1 < len(texts) ** 2 <= 2 * len(long.rows) and all(map(parse_band, texts))
+        if sum(texts == others for others in kinds.values()) == 2
+    ]
+    if len(ages) != 2:
+        return None
+    says = [
+        bool(_RESPONDENT.search(word(long.names[at]))) - bool(_CONTACT.search(word(long.names[at])))
+        for at in ages
+    ]
+    own, other = ages[::-1] if says[1] > says[0] and not source.transposed else ages
+    if says[0] == says[1] and not source.transposed:
+        warn(
+            f"{table.name}: nothing says which column is the respondent's age, so the first is "
+            "taken. Name them `participant` and `contact`, or give `transposed: true`."
+        )
+    rest = [at for at in kinds if at not in ages and not long.is_index(at)]
+    values = [at for at in rest if any(map(is_number, kinds[at]))]
+    cells = {(row.cells[own], row.cells[other]): row for row in long.rows}
+    if len(cells) < len(long.rows):
+        apart = [at for at in rest if 1 < len(kinds[at]) <= len(long.rows) / len(cells)]
+        raise (
+            long.ask_where("a pair of ages stands", apart)
+            if apart
+            else long.fault("a pair of ages stands more than once. Keep one row for each.")
+        )
+    if source.column is not None:
+        values = [long.column(source.column, "column")]
+    if len(values := [at for at in values if len(kinds[at]) > 1] or values) != 1:
+        choices = some(long.names[at] for at in values)
+        raise table.fault(f"cannot tell which column holds the contacts. Give `column`: {choices}.")
+    bands = list(dict.fromkeys(row.cells[own] for row in long.rows))
+    if all(map(is_number, bands)):
+        bands.sort(key=lambda cell: float(cell) if is_plain_number(label(cell)) else 0)
+    rows = [Row(table.rows[0].line, ["", *bands])]
+    for band in bands:
+        if missing := [each for each in bands if (band, each) not in cells]:
+            raise table.fault(
+                f"has no row for {band} with {missing[0]}. Add it, with 0 if need be."
+            )
+        line = cells[band, band].line
+        rows.append(Row(line, [band, *(cells[band, each].cells[values[0]] for each in bands)]))
+    _rates(long, long.rows, values)  # so that a bad number is named by its own line
+    return replace(table, rows=rows, titles=[]), f"{long.names[values[0]]} by {long.names[own]}"
+
+
+def _respondents_are_in_columns(table: Table) -> bool:
+    """By what stands above the columns, in their names, or after the slash in the corner."""
+    corner, *names = map(label, table.rows[0].cells)
+    above = [label(cell) for row in table.titles for cell in row.cells[1:] if len(label(cell)) < 40]
+    across = [*above, *names[:1], *re.split(r"[\\/]", corner)[1:]]
+    said = " ".join(word(cell) for row in table.titles for cell in row.cells)
+    if re.search(
+        "(participant|respondent)s?_(are_)?in_(the_)?col|columns?_(are_)?(the_)?(particip|respond)",
+        said,
+    ):
+        return True
+    if any(_RESPONDENT.search(text) and not _CONTACT.search(text) for text in map(word, across)):
+        return True
+    return bool(
+        re.fullmatch("age(_group)?_of_(the_)?contacts?|contact(ee)?_age|contactee", word(corner))
+    )
 
 
 def read_contacts(source: ContactsFile) -> ContactMatrix:
     table = read_table(source)
     while len(table.rows) > 1 and not has_number(table.rows[1]):
-        table.rows.pop(0)  # a title as wide as the table
+        table.titles.append(table.rows.pop(0))  # a title as wide as the table
+    table, taken = _widened(table, source) or (table, "respondents in the rows")
     header = table.rows[0].cells
-    single_years = not is_number(header[0]) and all(is_plain_number(label(c)) for c in header[1:])
-    if _spells_bands(header) or (single_years and not source.bands and len(header) > 1):
+    if _band_columns(header) and not (source.bands and not _spells_bands(header)):
         matrix = _read_labelled(table)
         if source.bands and configured_bands(source.bands, table.name)[0] != matrix.bands:
             raise table.fault("its own age bands differ from `bands`. Remove `bands`.")
@@ -94,4 +204,8 @@ def read_contacts(source: ContactsFile) -> ContactMatrix:
         )
     if not matrix.contacts.any():
         raise table.fault("every contact rate is zero. For age-blind mixing use `contacts: null`.")
-    return ContactMatrix(matrix.bands, matrix.contacts.T) if source.transposed else matrix
+    if source.transposed or _respondents_are_in_columns(table):
+        matrix = ContactMatrix(matrix.bands, matrix.contacts.T)
+        taken = taken.replace("rows", "columns") if " by " not in taken else f"{taken}, transposed"
+    took(taken, len(matrix.bands), matrix.contacts.sum())
+    return matrix

@@ -8,9 +8,12 @@ import numpy as np
 from usn_gpu.config.schema import RolesFile, SizesFile
 from usn_gpu.errors import InputError, suggest
 from usn_gpu.inputs.ages import to_shares
-from usn_gpu.inputs.bands import Bands, order_bands
+from usn_gpu.inputs.bands import Bands, order_bands, spelled_out
 from usn_gpu.inputs.cells import Row
-from usn_gpu.inputs.table import Table, is_total, label, read_table, word
+from usn_gpu.inputs.numbers import label
+from usn_gpu.inputs.table import Table, is_total, read_table
+from usn_gpu.inputs.taken import took
+from usn_gpu.inputs.vocabulary import word
 from usn_gpu.support import limits
 
 TABLE_ROLES = (
@@ -76,16 +79,21 @@ def _read_named(
         raise table.fault(f"lacks {', '.join(missing)}. Give every {what}, with zeros if need be.")
     if not others:
         raise table.fault(f"has no numbers beside each {what}. Add them.")
-    values = table.numbers(body, columns)
+    values = table.numbers(body, columns, relative=True)
+    took(
+        f"{len(others)} columns" if not names_across else f"{len(names)} columns",
+        len(body),
+        values.sum(),
+    )
     values = (values.T if names_across else values)[[found.index(name) for name in names]]
-    places = [f"{table.name}, line {row.line}" for _, row in others]
+    places = [table.place(row) for _, row in others]
     return values, [label(cell) for cell, _ in others], places
 
 
 def read_roles(source: RolesFile) -> RoleTable:
     table = read_table(source)
     values, labels, places = _read_named(table, TABLE_ROLES, "role")
-    bands, order = order_bands(labels, places)
+    bands, order = order_bands(spelled_out(labels), places)
     if not values.any(axis=0).all():
         empty = labels[int(np.argmin(values.any(axis=0)))]
         raise table.fault(f"every role is zero for the ages {empty}. Give their shares.")

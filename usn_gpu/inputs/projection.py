@@ -46,3 +46,11 @@ def distortion(crs: CRS, x: np.ndarray, y: np.ndarray) -> float:
     start_lon, start_lat = (np.repeat(values[:1], len(moves) - 1, axis=0) for values in (lon, lat))
     ground = EARTH.inv(start_lon, start_lat, lon[1:], lat[1:])[2]
     return float(np.abs(ground / step - 1).max())
+
+
+def local_projection(lon: np.ndarray, lat: np.ndarray) -> CRS:
+    """Centred on the mean direction of the points, which holds across the antimeridian too."""
+    around = np.mean(np.cos(np.radians(lat)) * np.exp(1j * np.radians(lon)))
+    centre_lat = np.degrees(np.arctan2(np.sin(np.radians(lat)).mean(), abs(around)))
+    centre = f"+lat_0={centre_lat:.2f} +lon_0={np.angle(around, deg=True):.2f}"
+    return CRS(f"+proj=laea {centre} +datum=WGS84 +units=m")

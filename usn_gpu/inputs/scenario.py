@@ -1,15 +1,14 @@
 """A configuration together with the content of its files: all that a run needs but a seed."""
 
-import hashlib
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from usn_gpu.config import frames
 from usn_gpu.config.schema import (
     Config,
     Decay,
@@ -24,19 +23,23 @@ from usn_gpu.errors import InputError, UsnWarning, list_faults, warn
 from usn_gpu.inputs.ages import AgeTable, read_ages
 from usn_gpu.inputs.bands import Bands
 from usn_gpu.inputs.contacts import ContactMatrix, read_contacts
+from usn_gpu.inputs.hashes import hash_files
 from usn_gpu.inputs.households import RoleTable, read_roles, read_sizes
-from usn_gpu.inputs.table import read_table
+from usn_gpu.inputs.listing import read_listing
+from usn_gpu.inputs.taken import noting, took
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.inputs.tiles import read_tiles
 
-_ALWAYS_HASHED_BYTES = 1 << 22
-_SIDECARS = {".shp": (".dbf", ".prj"), ".asc": (".prj",)}
+_KEPT_READINGS = 32
+_READINGS: dict[tuple, "Reading"] = {}
 
 
 @dataclass(frozen=True)
 class Scenario:
     config: Config
     hashes: dict[str, str]  # SHA-256 of each input file, by its key
+    files: dict[str, list[Path]]  # by the same keys
+    taken: dict[str, dict]  # the column, rows and total that each gave
     territory: Territory
     ages: AgeTable
     roles: RoleTable | None
@@ -49,53 +52,40 @@ class Scenario:
         return self.contacts.bands if self.contacts else Bands((0,), None)
 
 
-@lru_cache(maxsize=64)
-def _hash_file(path: Path, stamp: object) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+class Reading(NamedTuple):
+    content: Any
+    taken: dict[str, Any]
+    warnings: list[str]  # kept, so that every use can repeat them
 
 
-def _hash(path: Path) -> str:
-    """A large file is hashed again only once it has been touched."""
-    try:
-        status = path.stat()
-        small = status.st_size <= _ALWAYS_HASHED_BYTES
-        stamp = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        digest = (_hash_file.__wrapped__ if small else _hash_file)(path, stamp)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    sidecars = [path.with_suffix(suffix) for suffix in _SIDECARS.get(path.suffix.lower(), ())]
-    parts = [digest, *(_hash(sidecar) for sidecar in sidecars if sidecar.is_file())]
-    return hashlib.sha256("".join(parts).encode()).hexdigest() if parts[1:] else digest
-
-
-def _files(key: str, section: Section) -> dict[str, Path]:
+def input_files(key: str, section: Section) -> dict[str, list[Path]]:
+    """The files of a section, by the key that their hash has."""
     if isinstance(section, TableFile):
-        return {key: section.path}
+        return {key: [section.path]}
     assert isinstance(section, TerritoryConfig)
     files = {
-        "tiles": section.tiles and section.tiles.path,
-        "raster": section.raster,
-        "boundary": section.boundary and section.boundary.file,
+        "tiles": [section.tiles.path] if section.tiles else [],
+        "raster": [grid.path for grid in section.grids],
+        "boundary": [Path(section.boundary.file)] if section.boundary else [],
     }
-    return {f"{key}.{name}": Path(path) for name, path in files.items() if path}
+    return {f"{key}.{name}": paths for name, paths in files.items() if paths}
 
 
-@lru_cache(maxsize=32)
-def _read_once(
-    reader: Callable[[Any], Any], kind: type[Section], settings: str, hashes: tuple[str, ...]
-) -> tuple[Any, list[str]]:
-    """Read a section's files, keeping the warnings so that every use can repeat them."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UsnWarning)
-        content = reader(kind.model_validate_json(settings))
-    return content, [str(entry.message) for entry in caught if entry.category is UsnWarning]
+def _read_once(reader: Callable[[Any], Any], section: Section, hashes: tuple[str, ...]) -> Reading:
+    key = reader, section.model_dump_json(), hashes
+    if (reading := _READINGS.get(key)) is None:
+        with warnings.catch_warnings(record=True) as caught, noting() as taken:
+            warnings.simplefilter("always", UsnWarning)
+            content = reader(section)
+        said = [str(entry.message) for entry in caught if entry.category is UsnWarning]
+        reading = _READINGS[key] = Reading(content, taken, list(dict.fromkeys(said)))
+        for old in list(_READINGS)[:-_KEPT_READINGS]:
+            _READINGS.pop(old, None)
+    return reading
 
 
 def _read_territory(config: TerritoryConfig) -> Territory:
-    if config.tiles:
-        territory = read_tiles(config)
-    else:
+    if (territory := read_tiles(config) if config.tiles else None) is None:
         from usn_gpu.inputs.raster import read_raster
 
         territory = read_raster(config)
@@ -103,14 +93,14 @@ def _read_territory(config: TerritoryConfig) -> Territory:
 
 
 def _read_decay(source: DecayFile) -> TableDecay:
-    table = read_table(source)
-    rows, columns = table.named_columns(
-        {
-            "distance": ("distance", "distances", "distance_m", "metres"),
-            "value": ("value", "values"),
-        }
-    )
-    distances, values = zip(*sorted(table.numbers(rows, columns).tolist()), strict=True)
+    spellings = {"distance", "distances", "distance_m", "metres"}, {"value", "values"}
+    table = read_listing(source, *spellings)
+    columns = [at for own in spellings if (at := table.find(own)) is not None]
+    if len(columns) < 2:
+        raise table.fault("no header names the columns distance, value. Add one.")
+    points = np.column_stack([table.numbers(columns[0]), table.numbers(columns[1], relative=True)])
+    distances, values = zip(*sorted(points.tolist()), strict=True)
+    took(table.names[columns[1]], len(table), sum(values))
     try:
         check_decay_table(distances, values)
     except ValueError as error:
@@ -123,22 +113,28 @@ def _read_decay(source: DecayFile) -> TableDecay:
 def load_scenario(config: Config, label: str) -> Scenario:
     """Read every input, or list every fault. Unchanged files are parsed once per process."""
     hashes: dict[str, str] = {}
+    taken: dict[str, dict] = {}
+    sources: dict[str, list[Path]] = {}
     faults: list[str] = []
 
     def read(key: str, reader: Callable[[Any], Any], section: Section | None) -> Any:
         if section is None:
             return None
         try:
-            own = {name: _hash(path) for name, path in _files(key, section).items()}
-            settings = section.model_dump_json()
-            content, notes = _read_once(reader, type(section), settings, tuple(own.values()))
+            files = input_files(key, section)
+            own = {name: hash_files(paths) for name, paths in files.items()}
+            reading = _read_once(reader, section, tuple(own.values()))
         except InputError as error:
             faults.append(f"{key}: {error}")
             return None
         hashes.update(own)
-        for note in notes:
+        paths = next(iter(files.values()))
+        names = ("a frame" if frames.is_frame(path) else path.name for path in paths)
+        taken[key] = {"file": ", ".join(names), **reading.taken}
+        sources.update(files)
+        for note in reading.warnings:
             warn(note)
-        return content
+        return reading.content
 
     households, distance = config.households, config.friendship.distance
     territory = read("territory", _read_territory, config.territory)
@@ -163,4 +159,6 @@ def load_scenario(config: Config, label: str) -> Scenario:
             )
     if faults:
         raise list_faults(label, faults)
-    return Scenario(config, hashes, territory, ages, roles, sizes, contacts, distance)
+    return Scenario(
+        config.released(), hashes, sources, taken, territory, ages, roles, sizes, contacts, distance
+    )

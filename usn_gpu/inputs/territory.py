@@ -1,7 +1,9 @@
 """The territory: inhabited square tiles on a lattice, in Morton order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +37,19 @@ def check_lattice(rows: float, cols: float, name: str) -> None:
         )
 
 
+def _check_span(row: np.ndarray, col: np.ndarray, residents: np.ndarray, name: str) -> None:
+    """Time and memory go with the rectangle around the tiles, so it must not dwarf the people."""
+    rows, cols = float(np.ptp(row)) + 1, float(np.ptp(col)) + 1
+    if rows * cols > limits.FREE_CELLS + limits.CELLS_PER_PERSON * residents.sum():
+        middle = [np.average(values, weights=residents) for values in (row, col)]
+        far = np.hypot(row - middle[0], col - middle[1]).argmax()
+        raise InputError(
+            f"{name}: the tiles span {rows:,.0f} by {cols:,.0f}, far too many for "
+            f"{residents.sum():,.0f} residents. Check the farthest one, at row {row[far]:.0f} and "
+            f"column {col[far]:.0f}; or use a larger `tile_size`."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Territory:
     row: np.ndarray  # northwards from the origin
@@ -43,6 +58,7 @@ class Territory:
     tile_size: float
     crs: str | None = None
     origin: tuple[float, float] | None = None  # the south-west corner of tile (0, 0)
+    columns: Mapping[str, Any] | None = None  # more about each tile, such as its district
 
     @classmethod
     def from_tiles(
@@ -52,9 +68,10 @@ class Territory:
         tile_size: float,
         crs: str | None,
         origin: tuple[float, float] | None,
-    ) -> "Territory":
-        """Keep the inhabited ones of (row, col, residents), check the limits, and sort."""
-        row, col, residents = (values[tiles[2] > 0] for values in tiles)
+    ) -> tuple["Territory", np.ndarray]:
+        """Keep the inhabited ones of (row, col, residents) and sort them; also say which."""
+        inhabited = np.flatnonzero(tiles[2] > 0)
+        row, col, residents = (values[inhabited] for values in tiles)
         if not len(row):
             raise InputError(
                 f"{name}: nobody lives in this territory. Check the file and its area."
@@ -69,9 +86,12 @@ class Territory:
                     "or choose a smaller area or larger tiles."
                 )
         check_lattice(float(np.ptp(row)) + 1, float(np.ptp(col)) + 1, name)
+        _check_span(row, col, residents, name)
         row, col, residents = (values.astype(np.int64) for values in (row, col, residents))
         order = np.argsort(morton_codes(row - row.min(), col - col.min()))
-        return cls(row[order], col[order], residents[order], tile_size, crs, origin)
+        return cls(row[order], col[order], residents[order], tile_size, crs, origin), inhabited[
+            order
+        ]
 
     @property
     def people(self) -> int:

@@ -1,41 +1,65 @@
 """A territory from a table of tiles."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from usn_gpu.config.schema import TerritoryConfig
 from usn_gpu.errors import InputError, warn
+from usn_gpu.inputs import vocabulary as words
+from usn_gpu.inputs.listing import Listing, read_listing
 from usn_gpu.inputs.projection import distortion, in_metres, parse_crs
-from usn_gpu.inputs.table import is_total, read_table
+from usn_gpu.inputs.taken import took
 from usn_gpu.inputs.territory import Territory
 
-_COLUMNS = {
-    "row": ("row",),
-    "col": ("col", "column"),
-    "residents": ("residents", "population", "pop", "people", "count"),
-}
+ROW, COL = {"row"}, {"col", "column"}
+# Every network's tiles have these, so a table's own are left behind.
+_OWN_COLUMNS = ("tile", "lon", "lat", "row", "col", "residents")
 
 
-def read_tiles(config: TerritoryConfig) -> Territory:
-    assert config.tiles is not None
-    table = read_table(config.tiles)
-    rows, columns = table.named_columns(_COLUMNS)
-    total_row = rows.pop() if len(rows) > 1 and any(map(is_total, rows[-1].cells)) else None
-    row, col, residents = table.numbers(rows, columns, whole=True, signed=True).T
-    if residents.min() < 0:
-        raise table.fault("residents are negative. Write 0.", rows[int(np.argmin(residents))])
-    if total_row and table.numbers([total_row], columns[2:], whole=True).sum() != residents.sum():
-        raise table.fault(f"the tiles add up to {residents.sum():,.0f}. Check them.", total_row)
+def check_once_each(listing: Listing, row: np.ndarray, col: np.ndarray, what: str) -> None:
     order = np.lexsort((col, row))
     repeats = np.flatnonzero((np.diff(row[order]) == 0) & (np.diff(col[order]) == 0))
     if len(repeats):
-        first, second = (rows[index] for index in order[repeats[0] : repeats[0] + 2])
-        raise table.fault(f"this tile repeats line {first.line}. List each tile once.", second)
-    territory = Territory.from_tiles(
-        table.name, (row, col, residents), config.tile_size, config.crs, config.origin
+        first, second = order[repeats[0] : repeats[0] + 2]
+        earlier = listing.place([first]).rpartition(", ")[2]
+        raise listing.fault(
+            f"this {what} repeats {earlier}. List each once, or pick rows with `where`.", [second]
+        )
+
+
+def read_tiles(config: TerritoryConfig) -> Territory | None:
+    """None for a table that has no rows and columns, whose cells may have coordinates."""
+    assert config.tiles is not None
+    listing = read_listing(config.tiles, ROW, COL, words.RESIDENTS)
+    row_at, col_at = listing.find(ROW), listing.find(COL)
+    if row_at is None or col_at is None:
+        return None
+    if config.crs and not config.origin:
+        raise InputError("with `tiles`, give both `crs` and `origin`, or neither.")
+    usual = (
+        None
+        if config.variable
+        else listing.find({"residents", "population", "pop", "people", "count"})
     )
+    at = listing.residents(config.variable, (row_at, col_at)) if usual is None else usual
+    listing = listing.without_total(at)
+    row, col, residents = (
+        listing.numbers(own, whole=True, signed=True) for own in (row_at, col_at, at)
+    )
+    if residents.min() < 0:
+        raise listing.fault("residents are negative. Write 0.", np.flatnonzero(residents < 0))
+    check_once_each(listing, row, col, "tile")
+    territory, kept = Territory.from_tiles(
+        listing.name, (row, col, residents), config.tile_size, config.crs, config.origin
+    )
+    took(listing.names[at], len(listing), residents.sum())
     if config.crs:
         check_georeference(territory)
-    return territory
+    carried = listing.only(kept).carried((row_at, col_at, at))
+    return replace(
+        territory, columns={name: own for name, own in carried.items() if name not in _OWN_COLUMNS}
+    )
 
 
 def check_georeference(territory: Territory) -> None:

@@ -34,6 +34,7 @@ class Download:
     check: Callable[[Path], object]  # raises BadReply
     by_hand: str  # what the user can do instead
     body: bytes | None = None
+    is_final: Callable[[Path], bool] = lambda path: True  # or else asked for again next time
 
 
 def _receive(download: Download, target: Path, progress: Progress) -> None:
@@ -103,7 +104,7 @@ def fetch(download: Download, cache: Path, progress: Progress) -> Path:
     cache.mkdir(parents=True, exist_ok=True)
     # One request at a time to a server, over all processes that share the cache.
     with FileLock(cache / f"{hashlib.sha256(address.netloc.encode()).hexdigest()[:16]}.lock"):
-        if target.is_file():
+        if target.is_file() and download.is_final(target):
             return target
         for attempts_left in reversed(range(_ATTEMPTS)):
             time.sleep(_BETWEEN_REQUESTS)

@@ -1,19 +1,19 @@
 """What `usn init` does: gather the inputs, check that they work, and write the configuration."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pycountry
-
 from usn_gpu.config import Draft
 from usn_gpu.config.schema import Config
-from usn_gpu.errors import InputError, suggest, warn
+from usn_gpu.errors import InputError, warn
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.places import osm, template, worldpop
 from usn_gpu.places.download import fetch
 from usn_gpu.support import atomic, bundled
+from usn_gpu.support.countries import Country, find_country
 from usn_gpu.support.progress import Progress
 
 _ITALIAN = {"italy", "italy_5year", "florence", "viterbo", "sabaudia", "rome"}
@@ -40,24 +40,14 @@ class Sources:
     cache: Path
 
 
-def _find_country(name: str) -> Any:
-    try:
-        return pycountry.countries.lookup({"uk": "GB"}.get(name.lower(), name.replace("_", " ")))
-    except LookupError:
-        hint = suggest(name, (country.name for country in pycountry.countries))
-        raise InputError(
-            f"'{name}' is not a country.{hint} Give its ISO code, such as ITA."
-        ) from None
-
-
-def _find_place(sources: Sources, country: Any, get: osm.Fetch) -> osm.Place:
+def _find_place(sources: Sources, country: Country | None, get: osm.Fetch) -> osm.Place:
     if sources.relation is not None:
         if sources.boundary_from == "overpass":
             return osm.from_overpass(sources.relation, sources.overpass_url, get)
         return osm.from_nominatim(sources.relation, sources.nominatim_url, get)
     if country is None or sources.boundary_from == "overpass":
         raise InputError("A place name needs --country, and Nominatim. Overpass needs --relation.")
-    return osm.search(str(sources.place), country.alpha_2, sources.nominatim_url, get)
+    return osm.search(str(sources.place), country, sources.nominatim_url, get)
 
 
 def _bundled_tables(config: Config) -> dict[str, str]:
@@ -73,9 +63,9 @@ def _bundled_tables(config: Config) -> dict[str, str]:
     }
 
 
-def _caveats(config: Config, country: Any) -> dict[str, str]:
+def _caveats(config: Config, country: Country | None) -> dict[str, str]:
     caveats = {}
-    if country is None or country.alpha_3 != "ITA":
+    if country is None or country.iso3 != "ITA":
         where = f"not {country.name}'s" if country else "and may not suit this place"
         caveats = {
             key: f"`{key}` uses Italy's tables, {where}. Give local ones, or say so with results."
@@ -91,11 +81,16 @@ def _caveats(config: Config, country: Any) -> dict[str, str]:
 
 
 def write_configuration(
-    target: Path, given: dict[str, Any], sources: Sources, overwrite: bool, progress: Progress
+    target: Path,
+    given: dict[str, Any],
+    sources: Sources,
+    overwrite: bool,
+    progress: Progress,
+    say: Callable[[str], None],
 ) -> Scenario:
     """`given` holds the user's settings by dotted key; what they leave open is downloaded."""
     atomic.check_file_target(target, overwrite)
-    country = _find_country(sources.country) if sources.country else None
+    country = find_country(sources.country) if sources.country else None
     get = partial(fetch, cache=sources.cache, progress=progress)
     has = {key.split(".")[1] for key in given if key.startswith("territory.")} | set(
         given.get("territory") or ()
@@ -111,6 +106,7 @@ def write_configuration(
     territory, credits, notes, name = {}, [], {}, sources.place
     if (sources.place or sources.relation is not None) and not has_area:
         place = _find_place(sources, country, get)
+        say(f"Boundary: {str(place).removeprefix('--')}")
         path, content = (
             target.with_name(f"osm_{place.osm_type}_{place.osm_id}.geojson"),
             place.geojson(),
@@ -123,7 +119,7 @@ def write_configuration(
         credits.append(osm.CREDIT)
     if wants_raster and country:
         download = worldpop.raster_download(
-            sources.worldpop_url, country.alpha_3, sources.year, sources.resolution
+            sources.worldpop_url, country.iso3, sources.year, sources.resolution
         )
         territory |= {"raster": str(get(download)), "unit": "count"}
         notes["territory.raster"] = f"A cached copy of {download.url!a}"

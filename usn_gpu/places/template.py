@@ -18,7 +18,7 @@ _COMMENTS = {
     "territory.bbox": "West, south, east and north, in degrees.",
     "territory.tile_size": "In metres.",
     "territory.density": "Or uniform: the same people, spread evenly over the inhabited tiles.",
-    "territory.clip": "Or tile_centres: whole tiles whose centre is inside the boundary.",
+    "territory.clip": "Or land, which keeps coastal cells whole; or tile_centres, the paper's rule.",
     "ages": "An age band and its share or count on each line.",
     "households": "Pr[role | age band] and Pr[size | type]. With null, everyone lives alone.",
     "friendship.mean_degree": "Friends per person.",
@@ -56,6 +56,8 @@ def _relative(value: Any, folder: Path) -> Any:
             key: inner if key == "where" else _relative(inner, folder)
             for key, inner in value.items()
         }
+    if isinstance(value, list):
+        return [_relative(inner, folder) for inner in value]
     if isinstance(value, str) and Path(value).is_relative_to(folder.parent):
         return Path(os.path.relpath(value, folder)).as_posix()
     return value

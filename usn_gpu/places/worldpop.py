@@ -5,9 +5,10 @@ from pathlib import Path
 from usn_gpu.places.download import BadReply, Download
 
 _LAST_YEAR_OF_FIRST_SERIES = 2020
+_OWN_CODES = {"XKX": "KOS"}
 _FIRST_SERIES = {
     "100m": "Global_2000_2020/{year}/{ISO}/{iso}_ppp_{year}_UNadj.tif",
-    "1km": "Global_2000_2020_1km/{year}/{ISO}/{iso}_ppp_{year}_1km_Aggregated.tif",
+    "1km": "Global_2000_2020_1km_UNadj/{year}/{ISO}/{iso}_ppp_{year}_1km_Aggregated_UNadj.tif",
 }
 _R2025A = "Global_2015_2030/R2025A/{year}/{ISO}/v1/"
 _SECOND_SERIES = {
@@ -29,6 +30,7 @@ def _check_raster(path: Path) -> None:
 
 
 def raster_download(base: str, country: str, year: int, resolution: str) -> Download:
+    country = _OWN_CODES.get(country, country)
     series = _FIRST_SERIES if year <= _LAST_YEAR_OF_FIRST_SERIES else _SECOND_SERIES
     path = series[resolution].format(year=year, ISO=country.upper(), iso=country.lower())
     by_hand = (

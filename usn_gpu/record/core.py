@@ -38,7 +38,8 @@ class Record:
         edges = {f"{name}_edges": len(u) for name, (u, _) in self.layers.items()}
         counts = self.manifest["counts"] | {"edges": sum(edges.values())} | edges
         manifest = self.manifest | {"format_version": 1, "counts": counts}
-        if (tuple(self.layers), tuple(self.columns)) != (FORMAT_1_LAYERS, FORMAT_1_COLUMNS):
+        is_plain = (tuple(self.layers), tuple(self.columns)) == (FORMAT_1_LAYERS, FORMAT_1_COLUMNS)
+        if not is_plain or self.territory.columns or self.manifest["config"].get("people"):
             manifest |= {"format_version": FORMAT_VERSION, "layers": list(self.layers)}
         return replace(self, manifest=manifest)
 
@@ -69,7 +70,7 @@ class Record:
         }
         if territory.crs:
             columns["lon"], columns["lat"] = territory.lon_lat()
-        return columns
+        return columns | dict(territory.columns or {})
 
 
 class HasRecord(Protocol):

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from usn_gpu.inputs.territory import Territory
 from usn_gpu.record.batches import edge_batches, people_batches, tile_table
 from usn_gpu.record.columns import Coded, from_arrow
 from usn_gpu.record.core import FORMAT, FORMAT_1_LAYERS, FORMAT_VERSION, Record
+from usn_gpu.record.validation import check_arrays, check_manifest, checksum
 from usn_gpu.support import atomic
 from usn_gpu.support.manifests import check_version, read_json
 from usn_gpu.support.progress import Progress, silent
@@ -23,7 +25,6 @@ from usn_gpu.support.progress import Progress, silent
 MANIFEST = "manifest.json"
 _TABLES = ("people.parquet", "edges.parquet", "tiles.parquet")
 _ROWS_PER_GROUP = 1 << 20
-_MANIFEST_KEYS = ("seed", "config", "backend", "counts", "model", "files")
 
 
 def _write_parquet(path: Path, batches: Iterator[pa.Table], total: int, progress: Progress) -> None:
@@ -85,8 +86,9 @@ def save(
         for name, (batches, total) in zip(_TABLES, sources, strict=True):
             _write_parquet(folder / name, batches, total, progress)
         sizes = {name: {"bytes": (folder / name).stat().st_size} for name in _TABLES}
-        manifest = json.dumps({**record.manifest, "files": sizes}, indent=2)
-        (folder / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
+        files = sizes | {MANIFEST: {"sha256": checksum(record.manifest)}}
+        manifest = json.dumps({**record.manifest, "files": files}, indent=2)
+        (folder / MANIFEST).write_bytes(f"{manifest}\n".encode())
         check_target(path, overwrite)  # another process may have written there meanwhile
 
 
@@ -115,6 +117,15 @@ def _read_column(file: pq.ParquetFile, field: pa.Field, rows: int) -> Any:
     return from_arrow(file.read([field.name], use_threads=False)[0])
 
 
+def _edges_by_layer(path: Path) -> dict[str, int]:
+    """Each group of rows holds one layer, which its statistics name."""
+    metadata, counts = pq.read_metadata(path), Counter[str]()
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        if group.num_rows:
+            counts[group.column(2).statistics.min] += group.num_rows
+    return counts
+
+
 def _read_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
     if not (folder / MANIFEST).is_file():
         if (folder / "sweep.json").is_file():
@@ -124,10 +135,7 @@ def _read_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
     if manifest is None or manifest.get("format") != FORMAT:
         raise InputError(f"{folder / MANIFEST} is truncated, or not usn-gpu's. Restore a copy.")
     check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
-    if missing := [key for key in _MANIFEST_KEYS if key not in manifest]:
-        raise InputError(
-            f"{folder / MANIFEST} is damaged: it lacks '{missing[0]}'. Restore a copy."
-        )
+    check_manifest(manifest, folder / MANIFEST)
     return manifest
 
 
@@ -149,17 +157,20 @@ def load(path: str | os.PathLike) -> Record:
         people["role"] = Coded(codes[role.codes], ROLES)
         name = "tiles.parquet"
         tiles = _read_columns(folder / name, counts["tiles"], ("tile", "lon", "lat"))
-        row, col, residents = (tiles[column] for column in ("row", "col", "residents"))
+        row, col, residents = (tiles.pop(column) for column in ("row", "col", "residents"))
         origin = model["origin"] and tuple(model["origin"])
-        territory = Territory(row, col, residents, model["tile_size"], model["crs"], origin)
+        territory = Territory(row, col, residents, model["tile_size"], model["crs"], origin, tiles)
         name = "edges.parquet"
         u, v = _read_columns(folder / name, counts["edges"], ("layer",)).values()
+        by_layer = _edges_by_layer(folder / name)
         names = manifest.get("layers", FORMAT_1_LAYERS)
         ends = np.cumsum([counts[f"{layer}_edges"] for layer in names])[:-1]
     except (OSError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise InputError(
-            f"{folder / name} is missing, truncated or damaged ({error}). "
+            f"{folder / name} is missing, truncated or damaged, or {MANIFEST} is ({error}). "
             "Restore a copy, or generate the network again from its seed."
         ) from None
     layers = dict(zip(names, zip(np.split(u, ends), np.split(v, ends), strict=True), strict=True))
-    return Record(manifest, territory, people, layers)
+    record = Record(manifest, territory, people, layers)
+    check_arrays(record, by_layer, folder / MANIFEST)
+    return record

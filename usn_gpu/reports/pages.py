@@ -118,6 +118,7 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
         [
             *(grid_value(row[key]) for key in sweep.keys),
             row["runs"],
+            row["failed"],
             *(_with_interval(row, name) for name in names),
         ]
         for row in summary.head(_MOST_ROWS).to_dict("records")
@@ -133,7 +134,7 @@ def sweep_page(sweep: Sweep, progress: Progress) -> str:
             ("Failed runs", len(sweep.failures)),
         ],
         sections=sections,
-        columns=[*sweep.keys, "runs", *names],
+        columns=[*sweep.keys, "runs", "failed", *names],
         rows=rows,
         points=len(summary),
         plotted=min(len(summary), len(starts) * MOST_CURVES),

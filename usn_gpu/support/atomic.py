@@ -76,7 +76,7 @@ def new_file(target: Path, tidy: bool = True) -> Iterator[Path]:
 
 def write_text(target: Path, content: str, tidy: bool = True) -> None:
     with new_file(target, tidy) as path:
-        path.write_text(content, encoding="utf-8")
+        path.write_text(content, encoding="utf-8", newline="\n")
 
 
 def _exchange(one: Path, other: Path) -> bool:

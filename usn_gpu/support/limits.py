@@ -10,6 +10,7 @@ DOWNLOAD_BYTES = 64 << 30
 RASTER_WINDOW_PIXELS = 2_000_000_000
 TILES = 5_000_000
 LATTICE_CELLS = 100_000_000  # the rectangle around the inhabited tiles
+FREE_CELLS, CELLS_PER_PERSON = 4_000_000, 200  # and what its residents justify of it
 AGE_BANDS = 127
 OLDEST_AGE = 127
 HOUSEHOLD_SIZE = 100

@@ -2,6 +2,8 @@
 
 import math
 import re
+import shlex
+import sys
 from numbers import Real
 
 FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
@@ -20,3 +22,10 @@ def readable(value: object) -> str:
 def inert(value: object) -> object:
     """Text that a spreadsheet would run as a formula, with the apostrophe that keeps it text."""
     return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
+
+
+def for_shell(argument: str) -> str:
+    """Windows' shells know double quotes alone, and no path there can hold one."""
+    if sys.platform != "win32":
+        return shlex.quote(argument)
+    return argument if re.fullmatch(r"[\w:./\\-]+", argument) else f'"{argument}"'

@@ -27,6 +27,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def first_bytes(path: Path, count: int = 8192) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
 def decode(data: bytes, name: str, encoding: str | None = None, fallback: str | None = None) -> str:
     """Decode by the given encoding, a byte-order mark, the look of UTF-16, or UTF-8.
 

@@ -93,11 +93,11 @@ def sweep(
         scheduler, client = None, scheduler
     workers = None if workers is None else machine.positive_count("workers", workers)
     plan, folder = Plan(spec), atomic.resolve(output)
-    jobs = _jobs(plan, measure, backend)
     if scheduler is None and client is None:
-        engine.check_this_machine(jobs, backend)
+        engine.check_this_machine([point.scenario for point in plan.points], backend)
     with files.locked(folder):
         resume.begin(folder, plan, measure)
+        jobs = _jobs(plan, measure, backend)
         total = len(jobs) * len(plan.seeds)
         runs = [
             (job, seed)
@@ -110,6 +110,7 @@ def sweep(
                 finished = engine.start(runs, workers, scheduler, client, backend)
                 _store(folder, finished, total - len(runs), total, progress)
         finally:
+            resume.end(folder, measure)
             result = Sweep(folder)
             result.write_tables()
     if (others := files.count_runs(folder) - total) > 0:

@@ -1,11 +1,15 @@
 """Get runs done: in this process, on workers that we start, or on the user's Dask cluster."""
 
 import logging
+import math
+import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
@@ -14,6 +18,7 @@ from usn_gpu._version import __version__
 from usn_gpu.backend import count_devices, select_backend
 from usn_gpu.errors import InputError, warn
 from usn_gpu.generation.memory import check_host_memory, peak_bytes_with_analysis
+from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.support import machine
 from usn_gpu.sweeps import local, worker
 from usn_gpu.sweeps.worker import Job, Outcome
@@ -21,6 +26,7 @@ from usn_gpu.sweeps.worker import Job, Outcome
 Run = tuple[Job, int]
 Finished = Generator[tuple[Run, Outcome], None, None]
 _CONNECT_SECONDS = 10
+_PATIENCE_WITH_OURS, _PATIENCE_WITH_USERS_WORKERS = 120, 3600  # seconds without any worker
 
 
 def _in_this_process(runs: Sequence[Run], at_once: int) -> Finished:
@@ -48,37 +54,55 @@ def _pack(job: Job) -> bytes:
         raise InputError(f"measure cannot be sent to workers ({error}). Use workers=1.") from None
 
 
-def _on_cluster(client: Any, runs: Sequence[Run], threads: int) -> Finished:
+def _next_ended(client: Any, ended: SimpleQueue, patience: float) -> Any:
+    """The next future to end, or None once the cluster has had no worker for that many seconds."""
+    last_seen = time.monotonic()
+    while time.monotonic() - last_seen < patience:
+        with suppress(Empty):
+            return ended.get(timeout=1)
+        _check_connected(client)
+        if client.nthreads():
+            last_seen = time.monotonic()
+    return None
+
+
+def _on_cluster(client: Any, runs: Sequence[Run], threads: int, patience: float) -> Finished:
     """Keep a few runs ahead of the workers, so that memory does not grow with the sweep."""
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     pack = lru_cache(maxsize=2)(_pack)
     waiting, suspects = deque(runs), deque[Run]()
     running: dict[Any, Run] = {}
-    ended = as_completed(loop=client.loop)
+    ended: SimpleQueue = SimpleQueue()
+    has_started = False  # a cluster's first worker may wait in a queue for hours
 
     def submit(run: Run) -> None:
         arguments = (__version__, pack(run[0]), run[1], threads)
         future = client.submit(worker.run_packed, *arguments, key=f"usn-{uuid.uuid4().hex}")
         running[future] = run
-        ended.add(future)
+        future.add_done_callback(ended.put)
 
     try:
         while waiting or running or suspects:
             _check_connected(client)
-            room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
-            for _ in range(min(room, len(waiting))):
+            slots = sum(client.nthreads().values())
+            for _ in range(min(2 * max(slots, 1) - len(running), len(waiting))):
                 submit(waiting.popleft())
             # Dask blames every run that a dead worker held, so each gets another try on its own.
             if alone := not running:
                 submit(suspects.popleft())
-            future = next(ended)
-            run = running.pop(future)
+            future = _next_ended(client, ended, patience if has_started or slots else math.inf)
+            if future is None:
+                lost = worker.failure(InputError("Every worker died, and none came back."))
+                yield from ((run, lost) for run in (*running.values(), *suspects, *waiting))
+                return
+            run, has_started = running.pop(future), True
             try:
                 outcome = future.result()
             except KilledWorker:
                 if not alone:
                     suspects.append(run)
+                    future.release()
                     continue
                 outcome = worker.failure(
                     InputError("Its worker died each time, perhaps out of memory.")
@@ -103,7 +127,7 @@ def _on_users_cluster(client: Any, runs: Sequence[Run]) -> Finished:
     _check_connected(client)
     if not client.nthreads():
         warn("The Dask cluster has no workers yet. Waiting for one.")
-    return _on_cluster(client, runs, threads=1)
+    return _on_cluster(client, runs, 1, _PATIENCE_WITH_USERS_WORKERS)
 
 
 def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
@@ -122,12 +146,12 @@ def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
         yield from _on_users_cluster(client, runs)
 
 
-def check_this_machine(jobs: Sequence[Job], backend: str) -> None:
+def check_this_machine(scenarios: Sequence[Scenario], backend: str) -> None:
     """Refuse at once what would fail in every run."""
     if backend == "gpu" and not count_devices(backend):
         select_backend(backend, 1, "analysis")
-    for job in jobs:
-        check_host_memory(job.scenario, peak_bytes_with_analysis(job.scenario))
+    for scenario in scenarios:
+        check_host_memory(scenario, peak_bytes_with_analysis(scenario))
 
 
 def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> Finished:
@@ -144,7 +168,7 @@ def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> 
     at_once = local.runs_per_device(count, needed) if devices else 1
     threads = max(1, machine.cores() // (count * at_once))
     with local.start_workers(count, at_once if devices else 0) as client:
-        yield from _on_cluster(client, runs, threads)
+        yield from _on_cluster(client, runs, threads, _PATIENCE_WITH_OURS)
 
 
 def start(

@@ -5,28 +5,56 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Self
 
 from filelock import FileLock, Timeout
+from pydantic import Field, NonNegativeInt, model_validator
 
 from usn_gpu.errors import InputError
 from usn_gpu.support import atomic
-from usn_gpu.support.manifests import check_version, read_json
+from usn_gpu.support.manifests import Shape, check_shape, check_version, read_json
 
 MANIFEST, _LOCK = "sweep.json", ".lock"
 FORMAT, FORMAT_VERSION = "usn-gpu sweep", 1
-_MANIFEST_KEYS = (
-    "name",
-    "keys",
-    "figures",
-    "seeds",
-    "points",
-    "known_points",
-    "options",
-    "config",
-    "input_hashes",
-    "versions",
-)
+
+
+class _Point(Shape):
+    id: Annotated[str, Field(pattern="^[0-9a-f]+$")]
+
+
+class _ListedPoint(_Point):
+    columns: dict[str, Any]
+
+
+class _KnownPoint(_Point):
+    values: dict[str, Any]
+    settings: dict[str, Any]
+
+
+class _Options(Shape):
+    keep_networks: bool
+
+
+class _Manifest(Shape):
+    name: str
+    keys: list[str]
+    figures: list[str]
+    seeds: list[NonNegativeInt]
+    points: Annotated[list[_ListedPoint], Field(min_length=1)]
+    known_points: list[_KnownPoint]
+    options: _Options
+    measure_values: list[str] = Field(default_factory=list)
+    config: dict[str, Any]
+    input_hashes: dict[str, str]
+    versions: dict[str, str]
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        if any(point.columns.keys() != set(self.keys) for point in self.points):
+            raise ValueError("its keys are not those of its points")
+        return self
+
+
 Record = dict[str, Any]
 
 
@@ -40,8 +68,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_json(folder / MANIFEST) or {}
     if manifest.get("format") == FORMAT:
         check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
-        if all(key in manifest for key in _MANIFEST_KEYS):
-            return manifest
+        check_shape(manifest, _Manifest, folder / MANIFEST)
+        return manifest
     raise InputError(f"{folder / MANIFEST} is truncated, or not usn-gpu's. Restore a copy.")
 
 
@@ -86,7 +114,12 @@ def network_path(point: str, seed: int) -> str:
 def read_run(folder: Path, point: str, seed: int) -> Record | None:
     """None for a run that has not ended, or whose file is damaged: it is then run again."""
     record = read_json(folder / "runs" / point / f"{seed}.json")
-    return record if record and "error" in record else None
+    if not record or not isinstance(record.get("error", 0), str | None):
+        return None
+    is_whole = isinstance(record.get("columns"), dict) and {"backend", "backend_reason"} <= {
+        *record
+    }
+    return record if record["error"] is not None or is_whole else None
 
 
 def write_run(folder: Path, point: str, seed: int, record: Record) -> None:

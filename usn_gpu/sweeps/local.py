@@ -88,7 +88,9 @@ def start_workers(workers: int, runs_per_gpu: int) -> Iterator[Any]:
     from distributed import Client
 
     settings = {
-        "distributed.scheduler.allowed-failures": 1,
+        "distributed.scheduler.allowed-failures": 0,  # we try again ourselves
+        # Dask would close a worker for good if it happened to be restarting when this ends.
+        "distributed.deploy.lost-worker-timeout": "3650 days",
         "distributed.scheduler.worker-ttl": None,  # a long sort is not a dead worker
         "distributed.worker.profile.enabled": False,
         "distributed.worker.daemon": False,  # so that a user's function may start processes

@@ -18,6 +18,7 @@ from usn_gpu.config.schema import Config, Section
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
 from usn_gpu.generation.stages import layer_names
+from usn_gpu.inputs.hashes import hash_files
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.support import bundled, limits
 
@@ -26,7 +27,7 @@ _MOST_FAULTS = 10
 
 class SweepFile(Section):
     name: str | None = None
-    base: Any
+    base: Any = None
     seeds: Any
     grid: Any = None
     layer: str = "all"
@@ -66,6 +67,7 @@ class Point:
     values: dict[str, Any]  # as the grid gives them
     layer: str
     scenario: Scenario
+    verbatim: bool = False  # line endings count in its hashes, as in sweeps of release 0.1.0
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -79,10 +81,10 @@ class Point:
             )
         )
         for key, digest in self.scenario.hashes.items():
-            flat.pop(
-                next(name for name in (key, f"{key}.file", f"{key}.file.file") if name in flat)
-            )
-            flat[key] = digest
+            for name in (f"{key}.file", f"{key}.file.file"):
+                flat.pop(name, None)
+            paths = self.verbatim and self.scenario.files.get(key)
+            flat[key] = hash_files(paths, verbatim=True) if paths else digest
         return {**flat, "layer": self.layer}
 
     @cached_property
@@ -120,6 +122,8 @@ class Plan:
         self.seeds: list[int] = self.file.seeds
         self.figures = choose_figures(self.file.figures, self.file.communities or self.file.refine)
         self.keys = list(dict.fromkeys(str(key) for grid in self.file.grid for key in grid))
+        if self.file.base is None and not all("base" in grid for grid in self.file.grid):
+            raise InputError(f"{self.label}: base: is missing. Add it, or list bases in the grid.")
         self.points = self._expand()
 
     def _draft(self, base: Any) -> Draft:

@@ -104,10 +104,11 @@ class Sweep:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each grid point: `runs`, and NAME_mean, NAME_low and NAME_high (95%)."""
+        """A row for each grid point: `runs`, NAME_mean, NAME_low, NAME_high (95%), `failed`."""
         finished = self.results["error"].isna().to_numpy()
         values = self.results[finished].drop(columns=[*self.keys, "seed"])
-        return summarise(self._grid, values, self._point[finished])
+        failed = np.bincount(self._point[~finished], minlength=len(self._grid))
+        return summarise(self._grid, values, self._point[finished]).assign(failed=failed)
 
     @property
     def summarised(self) -> list[str]:

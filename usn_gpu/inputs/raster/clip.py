@@ -13,7 +13,7 @@ from shapely.affinity import affine_transform, translate
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.boundary import Boundary, polygon_parts, polygons_of
 from usn_gpu.inputs.projection import DEGREES
-from usn_gpu.inputs.raster.file import RasterFile
+from usn_gpu.inputs.raster.grid import Grid
 from usn_gpu.inputs.raster.overlay import Outlines
 from usn_gpu.support import limits
 
@@ -24,25 +24,26 @@ def _extent(lon: np.ndarray, lat: np.ndarray) -> str:
     return f"lon {lon.min():.3f} to {lon.max():.3f}, lat {lat.min():.3f} to {lat.max():.3f}"
 
 
-def in_pixels(boundary: Boundary, raster: RasterFile) -> tuple[shapely.Geometry, float]:
-    """The part of the boundary that lies on the raster, and the share of it that does not."""
+def in_pixels(boundary: Boundary, raster: Grid) -> tuple[shapely.Geometry, float]:
+    """The part of the boundary that lies on the raster, and its share of the whole."""
     area, inverse = boundary.to(raster.crs), (~raster.affine).to_shapely()
     frame = shapely.box(0, 0, raster.width, raster.height)
     # A raster's longitudes may run from 0 to 360, or past the antimeridian.
     turns = (0, 360, -360) if raster.crs.is_geographic else (0,)
     copies = [affine_transform(translate(area, turn), inverse) for turn in turns]
     inside = polygons_of(shapely.intersection(shapely.make_valid(copies), frame))
-    if inside.is_empty:
-        own = shapely.get_coordinates(boundary.to(DEGREES)).T
-        raise InputError(
-            f"{boundary.name} ({_extent(*own)}) misses the raster {raster.name} "
-            f"({_extent(*raster.lon_lat(Window(0, 0, raster.width, raster.height)))}): they do not "
-            "overlap. Check the CRS of each, and that longitude comes before latitude."
-        )
-    return inside, 1 - inside.area / copies[0].area
+    return inside, inside.area / copies[0].area
 
 
-def window_around(area: shapely.Geometry | None, raster: RasterFile) -> Window:
+def misses(boundary: Boundary, name: str, lon: np.ndarray, lat: np.ndarray) -> InputError:
+    own = shapely.get_coordinates(boundary.to(DEGREES)).T
+    return InputError(
+        f"{boundary.name} ({_extent(*own)}) misses the raster {name} ({_extent(lon, lat)}): they "
+        "do not overlap. Check the CRS of each, and that longitude comes before latitude."
+    )
+
+
+def window_around(area: shapely.Geometry | None, raster: Grid) -> Window:
     left, top, right, bottom = (0, 0, raster.width, raster.height) if area is None else area.bounds
     col, row = math.floor(left), math.floor(top)
     window = Window(col, row, math.ceil(right) - col, math.ceil(bottom) - row)
@@ -90,9 +91,22 @@ def cut_pixels(
     )
     share = shapely.area(parts)
     parts, pixel, share = (values[share > 1e-9] for values in (parts, pixel, share))
+    return outlines_of(parts), pixel, share
+
+
+def outlines_of(polygons: np.ndarray) -> Outlines:
     # Normal form turns holes against the rings around them.
-    rings, part = shapely.get_rings(shapely.normalize(parts), return_index=True)
+    rings, part = shapely.get_rings(shapely.normalize(polygons), return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
     start = np.flatnonzero(ring[:-1] == ring[1:])
     x, y = points[np.stack([start, start + 1])].transpose(2, 0, 1)
-    return Outlines(x, y, part[ring[start]]), pixel, share
+    return Outlines(x, y, part[ring[start]])
+
+
+def borders_missing_data(raster: Grid, col: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Whether any of the eight pixels around each has no data, as at a coast."""
+    left, top = max(col.min() - 1, 0), max(row.min() - 1, 0)
+    right, bottom = min(col.max() + 2, raster.width), min(row.max() + 2, raster.height)
+    missing = np.pad(raster.missing(Window(left, top, right - left, bottom - top)), 1)
+    around = (missing[row - top + down, col - left + across] for down, across in np.ndindex(3, 3))
+    return np.logical_or.reduce(list(around))

@@ -1,10 +1,10 @@
 """A population raster on disk: where its pixels are, and what they hold."""
 
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -13,21 +13,20 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from usn_gpu.config.schema import TerritoryConfig
-from usn_gpu.errors import InputError
+from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs.archive import only_member
-from usn_gpu.inputs.projection import DEGREES, parse_crs, transformer
+from usn_gpu.inputs.projection import parse_crs
+from usn_gpu.inputs.raster.grid import Grid
+from usn_gpu.inputs.vocabulary import residents_among
 from usn_gpu.support import limits
 
-_DENSITY_WORDS = re.compile(
-    r"(^|[^a-z])(pd|dens|popdens?)([^a-z]|$)|densit|(per|/)[ _]?(sq[a-z.]*[ _]?)?k(m|ilom)|km\^?-2"
-)
+# The extremes of integer types, and other values that files use for missing data without saying so.
+_FILLERS = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1, 9999, 99999, 999999)
 
 
-class RasterFile:
-    """Positions are in pixels from the corner of the first one: (column, row)."""
-
-    def __init__(self, dataset: rasterio.DatasetReader, config: TerritoryConfig) -> None:
-        self.name, self._dataset, self._nodata = str(config.raster), dataset, config.nodata
+class RasterFile(Grid):
+    def __init__(self, name: str, dataset: rasterio.DatasetReader, config: TerritoryConfig) -> None:
+        self.name, self._dataset, self._nodata = name, dataset, config.nodata
         self.affine, self.width, self.height = dataset.transform, dataset.width, dataset.height
         if (
             self.affine.is_identity
@@ -35,15 +34,31 @@ class RasterFile:
             or self.affine.is_degenerate
         ):
             raise self.fault("does not say where its pixels are. Use a georeferenced raster.")
-        self._band = config.band or 1
-        if self._band > dataset.count or (dataset.count > 1 and not config.band):
-            raise self.fault(f"has {dataset.count} band(s). Choose one with `band`, from 1.")
+        self._band = self._choose_band(config)
+        self.variable = dataset.tags(1).get("NETCDF_VARNAME") or f"band {self._band}"
         self.crs = self._choose_crs(config.crs)
 
-    def fault(self, problem: str) -> InputError:
-        return InputError(f"{self.name} {problem}")
+    def _choose_band(self, config: TerritoryConfig) -> int:
+        dataset = self._dataset
+        meanings = [
+            dataset.descriptions[band - 1]
+            or " ".join(value for key, value in dataset.tags(band).items() if "NETCDF_DIM" in key)
+            for band in dataset.indexes
+        ]
+        named = [band for band, text in enumerate(meanings, 1) if text == config.variable]
+        if config.variable not in (None, dataset.tags(1).get("NETCDF_VARNAME"), *meanings):
+            raise self.fault(f"has no variable '{config.variable}'. Remove `variable`.")
+        band = config.band or next(iter(named), 1 if dataset.count == 1 else 0)
+        if not 0 < band <= dataset.count:
+            choices = some(f"{at} ({text})" for at, text in enumerate(meanings, 1) if text)
+            raise self.fault(
+                f"has {dataset.count} band(s). Choose one with `band`, from 1{choices and ': '}{choices}."
+            )
+        return band
 
     def _choose_crs(self, given: str | None) -> CRS:
+        if not (self._dataset.crs or given) and "degrees_north" in self._dataset.tags().values():
+            given = "EPSG:4326"
         if not (self._dataset.crs or given):
             raise self.fault("has no CRS. Give it as `crs`, such as `crs: EPSG:4326`.")
         own = self._dataset.crs and parse_crs(self._dataset.crs.to_wkt(), self.name)
@@ -57,31 +72,12 @@ class RasterFile:
             raise self.fault(f"is not in degrees, so {crs.name} does not fit. Give its true `crs`.")
         return crs
 
-    def place(self, col: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Coordinates in the raster's CRS."""
-        a, b, c, d, e, f = self.affine[:6]
-        return a * col + b * row + c, d * col + e * row + f
-
-    def lon_lat(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """Points that cover a window evenly, less any that lie off the Earth."""
-        steps = np.linspace(0, 1, 5)
-        col, row = np.meshgrid(
-            window.col_off + steps * window.width, window.row_off + steps * window.height
-        )
-        lon, lat = transformer(self.crs, DEGREES).transform(*self.place(col.ravel(), row.ravel()))
-        found = np.isfinite(lon) & np.isfinite(lat)
-        if not found.any():
-            raise self.fault(f"lies outside the area of {self.crs.name}. Check its CRS.")
-        return lon[found], np.clip(lat[found], -90, 90)
-
-    def calls_itself_density(self) -> bool:
+    def labels(self) -> list[str]:
         dataset, index = self._dataset, self._band - 1
         tags = [*dataset.tags().values(), *dataset.tags(self._band).values()]
-        texts = [Path(self.name).name, dataset.units[index], dataset.descriptions[index], *tags]
-        return any(_DENSITY_WORDS.search(text.lower()) for text in texts if text)
+        return [Path(self.name).name, dataset.units[index], dataset.descriptions[index], *tags]
 
-    def read(self, window: Window, wanted: np.ndarray | None) -> np.ndarray:
-        """The values of the wanted pixels, with 0 for the others and for missing data."""
+    def _stored(self, window: Window) -> tuple[np.ma.MaskedArray, np.ndarray, np.ndarray]:
         stored = self._dataset.read(self._band, window=window, masked=True)
         values = stored.data.real.astype(np.float64)
         missing = np.ma.getmaskarray(stored) | np.isnan(values)
@@ -89,10 +85,36 @@ class RasterFile:
             missing |= np.isclose(
                 values, self._nodata, rtol=1e-6 * (stored.dtype.kind == "f"), atol=0
             )
+        return stored, values, missing
+
+    def missing(self, window: Window) -> np.ndarray:
+        return self._stored(window)[2]
+
+    def _check_fillers(self, stored: np.ndarray, window: Window) -> None:
+        """`stored` has 0 where it is not read. With `nodata` given, the user has looked."""
+        most, kind = stored.max(), stored.dtype
+        is_extreme = kind.kind in "iu" and most == np.iinfo(kind).max
+        if self._nodata is not None or not (is_extreme or most in _FILLERS):
+            return
+        rows, cols = np.nonzero(stored == most)
+        said = (
+            f"has the value {most:.0f}{f', the largest {kind},' if is_extreme else ''} in {len(rows):,} "
+            f"cells, such as row {window.row_off + rows[0]}, column {window.col_off + cols[0]}. It looks like missing data: "
+            f"add `nodata: {most:.0f}`, or `nodata: -1` if these are residents."
+        )
+        if is_extreme and kind.itemsize > 1:
+            raise self.fault(said)
+        if is_extreme or len(rows) > 1:
+            warn(f"{self.name} {said}")
+
+    def read(self, window: Window, wanted: np.ndarray | None) -> np.ndarray:
+        stored, values, missing = self._stored(window)
+        unread = missing if wanted is None else missing | ~wanted
+        self._check_fillers(np.where(unread, 0, stored.data.real), window)
         values = (
             values * self._dataset.scales[self._band - 1] + self._dataset.offsets[self._band - 1]
         )
-        values[missing if wanted is None else missing | ~wanted] = 0
+        values[unread] = 0
         if (bad := (values < 0) | (values > limits.PEOPLE)).any():
             row, col = np.argwhere(bad)[0]
             value = f"{stored.data[row, col]:.10g}"
@@ -112,15 +134,34 @@ def _gdal_path(path: Path) -> str:
     return only_member(path, (".tif", ".tiff", ".asc"))
 
 
+def _variable(dataset: Any, path: Path, wanted: str | None) -> rasterio.DatasetReader:
+    """Of a file with several variables, the one named, or the only one named like residents."""
+    if dataset.count or not dataset.subdatasets:
+        return dataset
+    with dataset:
+        paths = {own.rpartition(":")[2].strip("/"): own for own in dataset.subdatasets}
+    names = list(paths)
+    found = (
+        [wanted]
+        if wanted in paths
+        else []
+        if wanted
+        else [names[at] for at in residents_among(names)]
+    )
+    if len(found) != 1:
+        problem = f"has no variable '{wanted}'" if wanted else "has several variables"
+        raise InputError(f"{path} {problem}. Name one with `variable`: {some(names, 30)}.")
+    return rasterio.open(paths[found[0]])
+
+
 @contextmanager
-def open_raster(config: TerritoryConfig) -> Iterator[RasterFile]:
-    path = Path(str(config.raster))
+def open_raster(path: Path, config: TerritoryConfig) -> Iterator[RasterFile]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about georeferencing, which we check
-            dataset = rasterio.open(_gdal_path(path))
+            dataset = _variable(rasterio.open(_gdal_path(path)), path, config.variable)
         # GDAL would otherwise keep a twentieth of the machine's memory in blocks read once.
         with dataset, rasterio.Env(GDAL_CACHEMAX=256 << 20):
-            yield RasterFile(dataset, config)
+            yield RasterFile(str(path), dataset, config)
     except (RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read as a raster ({error.__cause__ or error}). "

@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyproj import CRS
-from rasterio.windows import Window
+from rasterio import Affine
 
-from usn_gpu.inputs.projection import DEGREES, EARTH, distortion, in_metres, transformer
-from usn_gpu.inputs.raster.file import RasterFile
+from usn_gpu.inputs.projection import (
+    DEGREES,
+    EARTH,
+    distortion,
+    in_metres,
+    local_projection,
+    transformer,
+)
 
 # No flat map of a country is as true as that of a city can be.
 _CITY_WIDTH, _CITY_DISTORTION, _COUNTRY_DISTORTION = 300e3, 0.01, 0.02
@@ -26,14 +32,6 @@ class Lattice:
         return ":".join(authority) if authority else self.crs.srs.removesuffix(" +type=crs")
 
 
-def _local_projection(lon: np.ndarray, lat: np.ndarray) -> CRS:
-    """Centred on the mean direction of the points, which holds across the antimeridian too."""
-    around = np.mean(np.cos(np.radians(lat)) * np.exp(1j * np.radians(lon)))
-    centre_lat = np.degrees(np.arctan2(np.sin(np.radians(lat)).mean(), abs(around)))
-    centre = f"+lat_0={centre_lat:.2f} +lon_0={np.angle(around, deg=True):.2f}"
-    return CRS(f"+proj=laea {centre} +datum=WGS84 +units=m")
-
-
 def _is_true(crs: CRS, lon: np.ndarray, lat: np.ndarray) -> bool:
     if not in_metres(crs) or len(lon) < 2:
         return False
@@ -48,13 +46,12 @@ def _anchor(edge: float, pixel: float) -> float:
 
 
 def choose_lattice(
-    raster: RasterFile, window: Window, outline: np.ndarray | None, tile_size: float
+    crs: CRS, affine: Affine, covering: np.ndarray, outline: np.ndarray | None, tile_size: float
 ) -> Lattice:
-    """`outline` holds the boundary's points as lon and lat, if there is a boundary."""
-    lon, lat = raster.lon_lat(window)
-    ground = _local_projection(*((lon, lat) if outline is None else outline.T))
-    affine = raster.affine
-    if affine.b or affine.d or not _is_true(raster.crs, lon, lat):
+    """`covering` holds the lon and lat of points over the grid, `outline` the boundary's."""
+    lon, lat = covering
+    ground = local_projection(*((lon, lat) if outline is None else outline.T))
+    if affine.b or affine.d or not _is_true(crs, lon, lat):
         return Lattice(ground, (0.0, 0.0), tile_size, ground)
     anchor = _anchor(affine.c, affine.a), _anchor(affine.f, affine.e)
-    return Lattice(raster.crs, anchor, tile_size, ground)
+    return Lattice(crs, anchor, tile_size, ground)

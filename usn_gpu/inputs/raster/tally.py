@@ -1,13 +1,17 @@
 """Add up a raster's residents by tile, a block of pixels at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 from rasterio.windows import Window
 
+from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.errors import InputError
 from usn_gpu.inputs.projection import transformer
 from usn_gpu.inputs.raster import clip
-from usn_gpu.inputs.raster.file import RasterFile
+from usn_gpu.inputs.raster.grid import Grid
 from usn_gpu.inputs.raster.lattice import Lattice
 from usn_gpu.inputs.raster.overlay import Outlines, quadrilaterals, share_out
 from usn_gpu.inputs.territory import check_lattice
@@ -18,10 +22,10 @@ _NOISE = 1e-9  # in tiles, and in residents
 
 
 class Tally:
-    def __init__(self, raster: RasterFile, lattice: Lattice, per_km2: bool) -> None:
-        self._raster, self._lattice, self._per_km2 = raster, lattice, per_km2
-        self._to_lattice = transformer(raster.crs, lattice.crs)
-        self._to_ground = transformer(raster.crs, lattice.ground)
+    def __init__(self, name: str, lattice: Lattice, config: TerritoryConfig) -> None:
+        self._name, self._lattice = name, lattice
+        self._per_km2, self._by_land = config.unit == "per_km2", config.clip == "land"
+        self.cells, self.lost_at_coasts = 0, 0.0
         self._found: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._low, self._high = np.full(2, np.inf), np.full(2, -np.inf)
         self.total = 0.0
@@ -39,18 +43,28 @@ class Tally:
         _, first, tile = np.unique((row << 32) + col, return_index=True, return_inverse=True)
         return row[first], col[first], np.bincount(tile, residents)
 
-    def add(self, block: Window, piece: shapely.Geometry | None) -> None:
+    def add(
+        self,
+        raster: Grid,
+        block: Window,
+        piece: shapely.Geometry | None,
+        without_repeats: Callable[[Window, np.ndarray], np.ndarray],
+    ) -> None:
+        self._raster = raster
+        to_lattice = transformer(raster.crs, self._lattice.crs)
         reached, crossed = (None, None) if piece is None else clip.classify(block, piece)
-        values = self._raster.read(block, reached)
+        values = without_repeats(block, raster.read(block, reached))
         row, col = np.nonzero(values)
         if not len(row):
             return
-        residents = values[row, col]
+        residents, self.cells = values[row, col], self.cells + len(row)
         cut = np.zeros(len(row), bool) if crossed is None else crossed[row, col]
         if self._per_km2:
-            ground = quadrilaterals(*self._corners(self._to_ground, block, col, row))
+            ground = quadrilaterals(
+                *self._corners(transformer(raster.crs, self._lattice.ground), block, col, row)
+            )
             residents *= np.abs(ground.areas()) / 1e6
-        x, y = self._in_tiles(*self._corners(self._to_lattice, block, col, row))
+        x, y = self._in_tiles(*self._corners(to_lattice, block, col, row))
         doubled_area = (x[2] - x[0]) * (y[3] - y[1]) - (x[3] - x[1]) * (y[2] - y[0])
         pixel_km2 = np.abs(doubled_area).mean() / 2 * (self._lattice.tile_size / 1000) ** 2
         self._crowding += np.square(residents).sum() / max(pixel_km2, 1e-30)
@@ -58,8 +72,22 @@ class Tally:
         if cut.any():
             at = col[cut] + block.col_off, row[cut] + block.row_off
             parts, pixel, share = clip.cut_pixels(*at, piece)
-            x, y = self._in_tiles(*self._project(self._to_lattice, parts.x, parts.y))
-            self._add_polygons(Outlines(x, y, parts.polygon), residents[cut][pixel] * share)
+            x, y = self._in_tiles(*self._project(to_lattice, parts.x, parts.y))
+            kept = residents[cut][pixel] * share
+            coastal, inside = (
+                clip.borders_missing_data(raster, *at)[pixel],
+                np.bincount(pixel, share),
+            )
+            more = kept * (1 / inside[pixel] - 1) * coastal
+            self.lost_at_coasts += more.sum()
+            self._add_polygons(Outlines(x, y, parts.polygon), kept + more * self._by_land)
+
+    def add_shapes(self, polygons: np.ndarray, residents: np.ndarray, crs: CRS) -> None:
+        outlines = clip.outlines_of(polygons)
+        x, y = self._in_tiles(
+            *transformer(crs, self._lattice.crs).transform(outlines.x, outlines.y)
+        )
+        self._add_polygons(Outlines(x, y, outlines.polygon), residents)
 
     def _project(self, to: Transformer, col: np.ndarray, row: np.ndarray) -> np.ndarray:
         points = np.stack(to.transform(*self._raster.place(col, row)))
@@ -103,7 +131,7 @@ class Tally:
         low, high = np.floor([x.min(), y.min()]), np.floor([x.max(), y.max()])
         self._low, self._high = np.minimum(self._low, low), np.maximum(self._high, high)
         cols, rows = self._high - self._low + 1
-        check_lattice(rows, cols, self._raster.name)
+        check_lattice(rows, cols, self._name)
         return int(low[0]), int(low[1]), (int(high[1] - low[1]) + 2, int(high[0] - low[0]) + 2)
 
     def _keep(self, residents: np.ndarray, west: int, south: int, cols: int) -> None:
@@ -111,7 +139,7 @@ class Tally:
         self._found.append((held // cols + south, held % cols + west, residents[held]))
         self.total += residents[held].sum()
         if self.total > limits.PEOPLE:
-            raise self._raster.fault(
-                f"holds more than the limit of {limits.PEOPLE:,} residents. Check `unit` and "
+            raise InputError(
+                f"{self._name} holds more than the limit of {limits.PEOPLE:,} residents. Check `unit` and "
                 "`nodata`, or give a smaller `boundary`."
             )

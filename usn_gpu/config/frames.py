@@ -1,0 +1,104 @@
+"""Frames and shapes that stand in a configuration where a file would."""
+
+import hashlib
+import sys
+import weakref
+from typing import Any
+
+from usn_gpu.errors import InputError
+
+_PREFIX = "frame:"
+GEOMETRY = "geometry"
+
+
+class Frame(str):
+    """A name made of the content's hash, which carries the content: an Arrow table, and its CRS."""
+
+    table: Any
+    crs: str | None
+
+    def __reduce__(self) -> tuple:
+        return str, (str(self),)
+
+
+_ALIVE: weakref.WeakValueDictionary[str, Frame] = weakref.WeakValueDictionary()
+
+
+def is_frame(name: object) -> bool:
+    return str(name).startswith(_PREFIX)
+
+
+def digest(name: object) -> str:
+    return str(name).removeprefix(_PREFIX)
+
+
+def lookup(name: object) -> Frame:
+    if (frame := _ALIVE.get(str(name))) is None:
+        raise InputError("it was given as a frame, which is not at hand. Give that frame again.")
+    return frame
+
+
+def arrow_column(values: Any) -> Any:
+    """A pandas column or index in Arrow. What has no one type, such as intervals, becomes text."""
+    import pyarrow as pa
+
+    try:
+        array = pa.array(values, from_pandas=True)
+        kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+        if not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType)):
+            return array
+    except (pa.ArrowException, OverflowError, TypeError):
+        pass
+    return pa.array(
+        values.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True
+    )
+
+
+def _from_pandas(frame: Any) -> tuple[Any, str | None]:
+    import pyarrow as pa
+
+    if frame.ndim == 1:
+        frame = frame.to_frame(GEOMETRY if hasattr(frame, "crs") else frame.name or "value")
+    columns, crs, index = [], None, frame.index
+    # An index that only numbers the rows says nothing.
+    if any(index.names) or index.dtype.kind not in "iu":
+        columns = [(name or "", index.get_level_values(at)) for at, name in enumerate(index.names)]
+    for name, values in frame.items():
+        if str(values.dtype) == GEOMETRY:
+            crs = (values.crs and values.crs.to_wkt()) or ""
+            columns.append((GEOMETRY, values.to_wkb()))
+        else:
+            columns.append((" ".join(map(str, name)) if isinstance(name, tuple) else name, values))
+    names = [str(name) for name, _ in columns]
+    return pa.table([arrow_column(values) for _, values in columns], names), crs
+
+
+def as_frame(value: Any) -> Frame | None:
+    """None unless it is a pandas, cuDF, polars or Arrow table, or a shapely geometry."""
+    library = type(value).__module__.partition(".")[0]
+    pandas = sys.modules.get("pandas")
+    is_pandas = pandas and isinstance(value, pandas.DataFrame | pandas.Series)
+    if not (is_pandas or library == "shapely" or hasattr(value, "to_pandas")):
+        return None
+    import pyarrow as pa
+
+    if library == "shapely":
+        table, crs = pa.table({GEOMETRY: [value.wkb]}), None
+    elif library == "polars":
+        table, crs = pa.table(value.to_frame() if hasattr(value, "to_frame") else value), None
+    else:
+        table, crs = _from_pandas(value if is_pandas else value.to_pandas())
+    columns = [
+        column.cast(pa.string()) if str(column.type) in ("large_string", "string_view") else column
+        for column in table.columns
+    ]
+    # Through bytes of our own, so that later edits to the user's frame cannot reach the content.
+    table, sink = pa.table(columns, table.column_names).combine_chunks(), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    content = sink.getvalue()
+    hashed = hashlib.sha256(content)
+    hashed.update(str(crs).encode())
+    frame = Frame(_PREFIX + hashed.hexdigest())
+    frame.table, frame.crs = pa.ipc.open_stream(content).read_all(), crs
+    return _ALIVE.setdefault(str(frame), frame)
