@@ -129,7 +129,7 @@ class Network:
         return _route("simulators").to_starsim(self.record, layer)
 
     def to_covasim(self, layer: str = "all") -> dict[str, Any]:
-        """People, named layers and the layers' factors: ``cv.Sim(**net.to_covasim())``."""
+        """People with ages, and named layers: ``cv.Sim(**net.to_covasim())``."""
         return _route("simulators").to_covasim(self.record, layer)
 
     def __getstate__(self) -> dict[str, Any]:

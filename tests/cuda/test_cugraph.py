@@ -115,6 +115,7 @@ def test_the_host_prepares_several_runs_while_the_device_works(host_gpu, tmp_pat
     assert usn_gpu.sweep(spec, tmp_path).results["error"].isna().all()
 
 
+@pytest.mark.filterwarnings("ignore:.*capped")
 def test_fifty_rows_leave_nothing_on_the_device(host_gpu, tmp_path):
     spec = {"base": places.place(tmp_path / "town", [(0, 0, 90), (1, 2, 60)]), "seeds": 50}
     gc.disable()  # a row's memory must not wait for the collector

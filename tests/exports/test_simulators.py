@@ -72,3 +72,32 @@ def test_ages_are_exact_at_the_start_and_births_still_work(town):
         and (sim.people.age[born] < 5).all()
         and (sim.people.household_id[born] == -1).all()
     )
+
+
+@pytest.mark.parametrize(
+    ("way", "given", "expected"),
+    [
+        ("nothing", None, (3.0, 1.0)),
+        ("pars", {"household": 0.5}, (0.5, 1.0)),
+        ("pars", {"h": 2.0, "c": 0.1}, (2.0, 0.1)),
+        ("keyword", {"friendship": 0.25}, (3.0, 0.25)),
+        ("keyword", 0.5, (0.5, 0.5)),
+        ("item", {"household": 0.7, "friendship": 0.2}, (0.7, 0.2)),
+        ("arguments", {"friendship": 0.2}, (3.0, 0.2)),
+    ],
+)
+def test_a_users_covasim_factors_beat_ours(town, way, given, expected):
+    import covasim as cv
+
+    arguments = town.to_covasim()
+    if way == "arguments":
+        arguments["beta_layer"].update(given)
+    pars = {"beta_layer": given} if way == "pars" else None
+    sim = cv.Sim(
+        pars, **arguments, **({"beta_layer": given} if way == "keyword" else {}), verbose=0
+    )
+    if way == "item":
+        sim["beta_layer"] = given
+    sim.init()
+    assert (sim["beta_layer"]["household"], sim["beta_layer"]["friendship"]) == expected
+    assert (sim["iso_factor"]["household"], sim["quar_factor"]["friendship"]) == (0.3, 0.3)

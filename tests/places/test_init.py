@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support.rasters import raster
 
 import usn_gpu
 from usn_gpu.config import Draft
+from usn_gpu.support import spelling
 
 ITALY = "/GIS/Population/Global_2000_2020/2020/ITA/ita_ppp_2020_UNadj.tif"
 LONG_NAME = 'a: "b" #c\n\u2028d \u00e9'
@@ -190,3 +192,62 @@ def test_offline(server):
 )
 def test_refusals(arguments, said):
     assert said in usn("init", *arguments, "-o", "c.yaml", status=2).stderr
+
+
+def result(kind, category, geometry, osm_type="relation", name="Somewhere"):
+    return {
+        "osm_type": osm_type,
+        "osm_id": len(kind),
+        "class": category,
+        "addresstype": kind,
+        "display_name": name,
+        "geojson": geometry.__geo_interface__,
+    }
+
+
+TOWN = result("town", "place", shapely.Point(11.25, 43.77), "node")
+AROUND = shapely.box(11.2, 43.75, 11.3, 43.8)
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        [TOWN, result("county", "boundary", AROUND)],
+        [TOWN, result("railway", "railway", AROUND, "way")],
+        [TOWN, result("village", "boundary", shapely.box(11.0, 43.0, 11.1, 43.1))],
+        [result("railway", "railway", AROUND)],
+        [TOWN],
+    ],
+)
+def test_a_town_that_is_a_point_is_not_taken_for_something_else(florence, reply):
+    florence.replies["/search"] = [json.dumps(reply).encode()]
+    said = usn("init", "Somewhere", "--country", "IT", "-o", "f.yaml", status=2).stderr
+    assert "--relation" in said and all(f"({own['addresstype']})" in said for own in reply)
+
+
+def test_what_was_chosen_is_said_and_an_empty_reply_is_asked_for_again(florence):
+    reply = [TOWN, result("town", "boundary", AROUND), result("railway", "railway", AROUND)]
+    florence.replies["/search"] = [b"[]", json.dumps(reply).encode()]
+    arguments = ("init", "Somewhere", "--country", "IT", "-o", "f.yaml")
+    usn(*arguments, status=2)
+    assert "relation 4: Somewhere (town), 44.7 km2" in usn(*arguments).stdout
+
+
+@pytest.mark.parametrize(
+    ("country", "codes", "folder"),
+    [("Kosovo", "xk", "KOS"), ("russia", "ru", "RUS"), ("PR", "pr,us", "PRI"), ("NA", "na", "NAM")],
+)
+def test_countries_under_other_codes(florence, country, codes, folder):
+    florence.replies["/search"] = florence.replies["/lookup"]
+    usn("init", "X", "--country", country, "--resolution", "1km", "-o", "f.yaml", status=2)
+    search, download = florence.requests
+    assert search.query["countrycodes"] == [codes]
+    assert download.path.endswith(
+        f"_1km_UNadj/2020/{folder}/{folder.lower()}_ppp_2020_1km_Aggregated_UNadj.tif"
+    )
+
+
+def test_the_next_command_is_quoted_for_windows(monkeypatch):
+    monkeypatch.setattr(spelling, "sys", SimpleNamespace(platform="win32"))
+    assert spelling.for_shell(r"my town\a&b.yaml") == r'"my town\a&b.yaml"'
+    assert spelling.for_shell(r"C:\towns\a.yaml") == r"C:\towns\a.yaml"

@@ -23,6 +23,7 @@ def _library(source, options):
     fusing = "off" if "--fmad=false" in options else "fast"
     with tempfile.TemporaryDirectory() as folder:
         command = ["g++", "-std=c++17", "-O2", f"-ffp-contract={fusing}", "-shared", "-fPIC"]
+        command += ["-fvisibility=protected"]  # or a kernel named like a C function loses to it
         command += ["-include", Path(__file__).with_name("cuda_on_host.h")]
         subprocess.run(
             [*command, "-xc++", "-", "-o", f"{folder}/k.so"],

@@ -201,3 +201,17 @@ main()
                 "sweep", tmp_path / "s.yaml", "-o", tmp_path / "c", "--scheduler", address, status=2
             ).stderr
         )
+
+
+def test_a_sweep_ends_however_often_its_workers_die(spec, tmp_path):
+    import dask
+
+    def deadly(network):
+        return os.kill(os.getpid(), 9) if network.seed % 3 else {}
+
+    # With this setting, Dask would give up on a worker at its first death.
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
+    with impatient, pytest.warns(usn_gpu.UsnWarning, match="2 of 4 runs failed"):
+        result = usn_gpu.sweep(spec | {"seeds": 4}, tmp_path / "out", workers=2, measure=deadly)
+    assert result.failures["seed"].tolist() == [1, 2]
+    assert result.failures["error"].str.contains("worker died").all()

@@ -6,12 +6,9 @@ from typing import Any
 import numpy as np
 
 from usn_gpu.errors import import_extra
-from usn_gpu.record.columns import Column, plain, to_arrow
+from usn_gpu.inputs.households import SEXES
+from usn_gpu.record.columns import Coded, Column, plain, to_arrow
 from usn_gpu.record.core import Record
-
-_COVASIM_FACTORS = ("beta_layer", "iso_factor", "quar_factor")
-# Covasim's own values for the kinds of layer that it knows, and for any other.
-_COVASIM_LAYERS, _COVASIM_OTHER = {"household": (3.0, 0.3, 0.6)}, (1.0, 0.2, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +22,16 @@ class _Given:
         if count == len(self.values):
             return self.values.copy()
         return np.full(count, self.newborn, self.values.dtype)
+
+
+class _GivenSex(_Given):
+    """`newborn` is the seed from which those born later get theirs."""
+
+    def __call__(self, count: int) -> np.ndarray:
+        if count == len(self.values):
+            return self.values.copy()
+        random = vars(self).setdefault("random", np.random.default_rng(self.newborn))
+        return random.random(count) < 0.5
 
 
 def _state(name: str, column: Column) -> Any:
@@ -43,12 +50,12 @@ def _state(name: str, column: Column) -> Any:
 
 
 def _people_and_layers(
-    record: Record, layer: str, people_class: type, layer_class: type
+    record: Record, layer: str, people_class: type, layer_class: type, names: dict[str, str]
 ) -> dict[str, Any]:
     columns = dict(record.columns)
-    age = columns.pop("age")
+    age, sex = columns.pop("age"), columns.get("sex")
     # A state cannot share its name with a layer, or with anything that the simulator's people have.
-    ids, own = {"tile", *record.layers}, set(dir(people_class(1)))
+    ids, own = {"tile", *record.layers, *names.values()}, set(dir(people_class(1)))
     extras = []
     for name, column in columns.items():
         state = f"{name}_id" if name in ids else name
@@ -57,10 +64,12 @@ def _people_and_layers(
         extras.append(_state(state, column))
     people = people_class(len(record), extra_states=extras)
     people.age.default = _Given(age, 0)
+    if isinstance(sex, Coded) and sex.labels == SEXES:
+        people.female.default = _GivenSex(sex.codes == SEXES.index("female"), record.seed)
     # Each pair once: the simulators transmit both ways along an edge.
     layers = [
         layer_class(
-            name=name,
+            name=names.get(name, name),
             p1=u.astype(np.int64),
             p2=v.astype(np.int64),
             beta=np.ones(len(u), np.float32),
@@ -74,16 +83,12 @@ def to_starsim(record: Record, layer: str) -> dict[str, Any]:
     starsim = import_extra("starsim", "starsim")
     from usn_gpu.exports.starsim_layer import FixedLayer
 
-    return _people_and_layers(record, layer, starsim.People, FixedLayer)
+    return _people_and_layers(record, layer, starsim.People, FixedLayer, {})
 
 
 def to_covasim(record: Record, layer: str) -> dict[str, Any]:
     covasim = import_extra("covasim", "covasim")
-    arguments = _people_and_layers(record, layer, covasim.People, covasim.Layer)
-    factors = {
-        factor: {
-            name: _COVASIM_LAYERS.get(name, _COVASIM_OTHER)[index] for name in record.select(layer)
-        }
-        for index, factor in enumerate(_COVASIM_FACTORS)
-    }
-    return {"pop_size": len(record), **arguments, **factors}
+    from usn_gpu.exports.covasim_layer import NAMES, Arguments, Layer
+
+    parts = _people_and_layers(record, layer, covasim.People, Layer, NAMES)
+    return Arguments(pop_size=len(record), **parts)

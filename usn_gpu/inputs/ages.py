@@ -86,7 +86,9 @@ def _read_bands(
 def _subtotals(labels: list[str], values: np.ndarray) -> np.ndarray:
     """The bands that finer ones fill exactly and add up to, such as 85+ beside 85-89 and 90+."""
     bands = [parse_band(text) for text in labels]
-    spans = [(band.start, band.stop or np.inf) if band else (0, 0) for band in bands]
+    spans: list[tuple[float, float]] = [
+        (band.start, band.stop or np.inf) if band else (0, 0) for band in bands
+    ]
     found = np.zeros(len(labels), bool)
     for whole in sorted(range(len(spans)), key=lambda at: spans[at][1] - spans[at][0]):
         (reached, stop), total = spans[whole], 0.0

@@ -89,6 +89,7 @@ def parse_band(label: str) -> Band | None:
     """The ages that a label covers, or None if it is not an age band."""
     text = re.sub("[\u2010-\u2015\u2212]", "-", FLAG.sub("", label).casefold()).replace("_", " ")
     text = re.sub(r"^\( ?-(1(\.0*)?|0\.\d+|inf)(?=[-,])", "[0", text)  # pandas' lowest interval
+    text = re.sub(r"\.0+(?![0-9])", "", text) if text.startswith(("(", "[")) else text
     text = re.sub(
         r"^(less than|under|unter|moins d.|menos de|meno di) ?(one|une?|ein\w*) ", "<1 ", text
     )

@@ -100,9 +100,10 @@ class Table:
             raise self.fault("there is nothing below the header. Add the rows.", headings[-1])
         if headings and all(row.cells[-1] == "" for row in headings):
             names = headings[-1].cells
-            if counts_up([label(row.cells[0]) for row in body]) and names[0] and body[1:]:
-                if all(row.cells[-1] != "" for row in body) and self.delimiter != ",":
-                    headings[-1] = Row(headings[-1].line, ["", *names[:-1]])  # R's write.table
+            is_numbered = counts_up([label(row.cells[0]) for row in body]) and body[1:]
+            is_full = all(row.cells[-1] != "" for row in body)
+            if is_numbered and is_full and names[0] and self.delimiter != ",":
+                headings[-1] = Row(headings[-1].line, ["", *names[:-1]])  # R's write.table
             for row in body if headings[-1].cells[-1] == "" else ():
                 if is_number(row.cells[-1]):
                     raise self.fault(TOO_MANY_CELLS, row)
@@ -179,9 +180,8 @@ def _without_notes(rows: list[Row]) -> list[Row]:
     for back, row in enumerate(reversed(rows[-40:]), 1):
         is_rule = len(row.cells) == 1 and re.fullmatch("_{3,}", label(row.cells[0]))
         if is_rule and any(len(own.cells) > 1 and has_number(own) for own in rows[:-back][-3:]):
-            if not any(
-                len(own.cells) >= width and is_number(own.cells[-1]) for own in rows[-back:]
-            ):
+            below = rows[-back:]
+            if not any(len(own.cells) >= width and is_number(own.cells[-1]) for own in below):
                 rows = rows[:-back]
             break
     while rows and _is_remark(rows[-1], width):

@@ -18,7 +18,7 @@ _COMMENTS = {
     "territory.bbox": "West, south, east and north, in degrees.",
     "territory.tile_size": "In metres.",
     "territory.density": "Or uniform: the same people, spread evenly over the inhabited tiles.",
-    "territory.clip": "Or land, which keeps coastal cells whole; or tile_centres, the paper's rule.",
+    "territory.clip": "Or land, to keep coastal cells whole; or tile_centres, the paper's rule.",
     "ages": "An age band and its share or count on each line.",
     "households": "Pr[role | age band] and Pr[size | type]. With null, everyone lives alone.",
     "friendship.mean_degree": "Friends per person.",

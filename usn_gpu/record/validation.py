@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from usn_gpu.config.schema import Decay
-from usn_gpu.inputs.households import ROLES, TABLE_ROLES, TYPES
+from usn_gpu.inputs.households import TABLE_ROLES, TYPES, UNPLACED
 from usn_gpu.record.core import FORMAT_1_LAYERS, Record
 from usn_gpu.support import limits
 from usn_gpu.support.manifests import Shape, check_shape, damaged
@@ -113,7 +113,7 @@ def check_arrays(record: Record, edges_by_layer: dict[str, int], path: Path) -> 
     counts, columns = record.manifest["counts"], record.columns
     found = {f"{name}_edges": count for name, count in edges_by_layer.items()}
     found["households"] = int(columns["household"].max()) + 1
-    found["unplaced"] = np.count_nonzero(columns["role"].codes == len(ROLES) - 1)
+    found["unplaced"] = int(np.count_nonzero(columns["role"].codes == UNPLACED))
     for name, count in found.items():
         if counts.get(name) != count:
             raise damaged(path, f"counts.{name} is {counts.get(name)}, but the files hold {count}")

@@ -1,4 +1,4 @@
-"""A territory from a population raster, or from a table or vector file of cells. docs/places.md describes the method."""
+"""A territory from a raster, or a table or vector file of cells. docs/places.md has the method."""
 
 import re
 import zipfile
@@ -108,7 +108,8 @@ def _without_repeats(
             taken = other.read(window, None)[down - down.min(), across - across.min()] > 0
             if taken.any():
                 warn(
-                    f"{grid.name} overlaps {other.name}. Where both have residents, the first listed counts."
+                    f"{grid.name} overlaps {other.name}. "
+                    "Where both have residents, the first listed counts."
                 )
             values[row[taken], col[taken]] = 0
     return values
@@ -167,8 +168,9 @@ def read_raster(config: TerritoryConfig) -> Territory:
             )
     if config.clip == "residents" and tally.lost_at_coasts > max(_NOTABLE_LOSS * tally.total, 1):
         warn(
-            f"{name}: {tally.lost_at_coasts:,.0f} residents are left out, with the parts outside the "
-            "boundary of cells that border missing data. If that is the sea, `clip: land` keeps them."
+            f"{name}: {tally.lost_at_coasts:,.0f} residents are left out, with the parts outside "
+            "the boundary of cells that border missing data. If that is the sea, `clip: land` "
+            "keeps them."
         )
     row, col, residents = tally.tiles()
     west, south = lattice.anchor

@@ -52,7 +52,8 @@ class RasterFile(Grid):
         if not 0 < band <= dataset.count:
             choices = some(f"{at} ({text})" for at, text in enumerate(meanings, 1) if text)
             raise self.fault(
-                f"has {dataset.count} band(s). Choose one with `band`, from 1{choices and ': '}{choices}."
+                f"has {dataset.count} band(s). Choose one with `band`, "
+                f"from 1{choices and ': '}{choices}."
             )
         return band
 
@@ -97,10 +98,11 @@ class RasterFile(Grid):
         if self._nodata is not None or not (is_extreme or most in _FILLERS):
             return
         rows, cols = np.nonzero(stored == most)
+        extreme = f", the largest {kind}," if is_extreme else ""
         said = (
-            f"has the value {most:.0f}{f', the largest {kind},' if is_extreme else ''} in {len(rows):,} "
-            f"cells, such as row {window.row_off + rows[0]}, column {window.col_off + cols[0]}. It looks like missing data: "
-            f"add `nodata: {most:.0f}`, or `nodata: -1` if these are residents."
+            f"has the value {most:.0f}{extreme} in {len(rows):,} cells, such as row "
+            f"{window.row_off + rows[0]}, column {window.col_off + cols[0]}. It looks like missing "
+            f"data: add `nodata: {most:.0f}`, or `nodata: -1` if these are residents."
         )
         if is_extreme and kind.itemsize > 1:
             raise self.fault(said)

@@ -51,12 +51,12 @@ class Areas:
             if not near.any():
                 raise clip.misses(boundary, self.name, *self._covering(whole))
             shapes, values = shapes[near], values[near]
-        west, south, east, north = (bounds := shapely.bounds(shapes)).T
+        west, south, east, _ = (bounds := shapely.bounds(shapes)).T
         are_squares = np.allclose(shapely.area(shapes), (east[0] - west[0]) ** 2)
         # Tiles share the corners of squares, and otherwise have round coordinates.
         side = east[0] - west[0]
         affine = Affine(side, 0, west[0], 0, side, south[0]) if are_squares else Affine.identity()
-        outline = boundary and shapely.get_coordinates(boundary.to(DEGREES))
+        outline = shapely.get_coordinates(boundary.to(DEGREES)) if boundary else None
         lattice = choose_lattice(
             self._crs, affine, self._covering(bounds), outline, config.tile_size
         )

@@ -140,6 +140,6 @@ class Tally:
         self.total += residents[held].sum()
         if self.total > limits.PEOPLE:
             raise InputError(
-                f"{self._name} holds more than the limit of {limits.PEOPLE:,} residents. Check `unit` and "
-                "`nodata`, or give a smaller `boundary`."
+                f"{self._name} holds more than the limit of {limits.PEOPLE:,} residents. "
+                "Check `unit` and `nodata`, or give a smaller `boundary`."
             )
