@@ -4,23 +4,27 @@ Each chunk of candidates is filed by ranges of the smaller id. Each range is the
 own, so that no sort outgrows the cache.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from cpu_fallback.kernels import edges, sample
-from usn_gpu.compute.chunks import spans, threaded, together
+from cpu_fallback.kernels import edges, ring, sample
+from usn_gpu.compute.chunks import filled, spans, threaded, together
 from usn_gpu.compute.loops import owners
-from usn_gpu.compute.plan import Blocks, Coins, SamplingPlan
+from usn_gpu.compute.plan import Blocks, Coins, Ring, RingLevel, SamplingPlan
 
 CHUNK = 1 << 16
 _SLOTS_PER_PERSON, _KEYS_PER_BUCKET = 3, 1 << 14
+_MOST_ARCS = 24
 _NOBODY = np.empty(0, np.int32)
 
 
-def _draw(plan: SamplingPlan, guide: tuple, source: Blocks | Coins, span: slice) -> np.ndarray:
+def _candidates(
+    plan: SamplingPlan, guide: tuple, source: Blocks | Coins, span: slice
+) -> np.ndarray:
     keys = np.empty(span.stop - span.start, np.int64)
     place = int(np.searchsorted(source.ends, span.start, side="right")), span.start, keys
     if isinstance(source, Coins):
@@ -32,31 +36,59 @@ def _draw(plan: SamplingPlan, guide: tuple, source: Blocks | Coins, span: slice)
     return keys[: sample.draw(guide, blocks, pairs, sample.scratch_room(), *place)]
 
 
+def _draw(plan: SamplingPlan, guide: tuple, source: Blocks | Coins, span: slice) -> np.ndarray:
+    keys = _candidates(plan, guide, source, span)
+    if (cohesion := plan.ring) is None:
+        return keys
+    pairs = plan.fitness, plan.position, plan.decay, cohesion.group, cohesion.scale
+    return keys[: ring.thin(keys, cohesion.strength, np.uint64(cohesion.key), pairs)]
+
+
+def _ring_pairs(plan: Ring, decay: np.ndarray, threads: int) -> list[np.ndarray]:
+    arrays = plan.strength, plan.scale, plan.grades, plan.place, plan.traits, plan.fitness
+    people = len(plan.place) - plan.lead
+
+    def sweep(task: tuple[RingLevel, slice]) -> np.ndarray:
+        level, start, stop = task[0], task[1].start + plan.lead, task[1].stop + plan.lead
+        begin = int(np.searchsorted(plan.place, plan.place[start] - level.window))
+        room = np.empty(len(level.first) * plan.grades, np.int32), np.empty(stop - begin, np.int32)
+        fill = partial(ring.sweep, arrays, level[:-1], decay, (begin, start, stop), room)
+        return filled(fill, int(plan.expected * (stop - start) / people * 1.1) + 1024, (), np.int64)
+
+    arcs = spans(people, max(CHUNK, people // _MOST_ARCS + 1))
+    return threaded(sweep, itertools.product(plan.levels, arcs), threads)
+
+
 def _draw_into_buckets(
     plan: SamplingPlan, threads: int, progress: Callable[[float], None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """All keys, and the bounds of each bucket's run in each chunk as (buckets + 1, chunks)."""
-    people, candidates = len(plan.fitness), max(plan.candidates, 1)
+    linked = [] if plan.ring is None else _ring_pairs(plan.ring, plan.decay, threads)
+    people, candidates = plan.people, max(plan.candidates + sum(map(len, linked)), 1)
     # A table of the owners of equal slots of the cumulative fitness spares a search for each end.
-    width = (int(plan.cumulative[-1]) // (_SLOTS_PER_PERSON * people)).bit_length()
+    width = (int(plan.cumulative[-1]) // (_SLOTS_PER_PERSON * len(plan.fitness) or 1)).bit_length()
     guide = plan.cumulative, owners(plan.cumulative, threads, width), width
     # Both grow with the work, so that the table of chunks by buckets stays small beside it.
     chunk = max(CHUNK, 32 * math.isqrt(candidates))
     shift = (people * max(_KEYS_PER_BUCKET, chunk // 4) // candidates).bit_length()
     shift = min(shift, people.bit_length())
     sources: list[Blocks | Coins] = [plan.sure, plan.doubtful, plan.coins]
-    tasks = [
+    tasks: list[Callable[[], np.ndarray]] = [
         partial(_draw, plan, guide, source, span)
         for source in sources
         for span in spans(source.candidates, chunk)
     ]
+    tasks += [linked.pop] * len(linked)
     # Room for every candidate: pages past the last accepted one are never touched.
     keys, used = np.empty(candidates, np.int64), np.zeros(1, np.int64)
     bounds = np.zeros((len(tasks), ((people - 1) >> shift) + 2), np.int64)
 
     def file(index: int) -> None:
         cursors = np.zeros(edges.LANES * bounds.shape[1], np.int64)
-        edges.distribute(tasks[index](), 32 + shift, keys, used, cursors, bounds[index])
+        drawn = tasks[index]()
+        if plan.ids is not None:
+            edges.relabel(drawn, plan.ids)
+        edges.distribute(drawn, 32 + shift, keys, used, cursors, bounds[index])
 
     threaded(file, range(len(tasks)), threads, lambda done: progress(0.6 * done))
     return keys, np.ascontiguousarray(bounds.T)
@@ -69,12 +101,15 @@ def _sort_buckets(
     keys, bounds = _draw_into_buckets(plan, threads, progress)
     household = _NOBODY if plan.household is None else plan.household
     starts = np.append(0, np.cumsum(np.diff(bounds.sum(axis=1)))).tolist()
-    v, counts = np.empty(starts[-1], np.int32), np.zeros(len(plan.fitness) + 1, np.int64)
+    v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int64)
 
     def finish(bucket: int) -> tuple[int, int]:
         own = np.empty(starts[bucket + 1] - starts[bucket], np.int64)
         edges.collect(keys, bounds[bucket], bounds[bucket + 1], own)
         own.sort()
+        for taken in plan.taken:
+            first = np.searchsorted(taken[0], (own[:1] >> 32).astype(np.int32)).sum()
+            own = own[: edges.drop_taken(own, taken[0][first:], taken[1][first:])]
         return edges.unpack(own, household, v[starts[bucket] :], counts)
 
     found = threaded(
@@ -92,11 +127,11 @@ def sample_friendships(
     counts, v, runs, dropped = _sort_buckets(plan, threads, progress)
 
     def close_gaps() -> np.ndarray:
-        filled = 0
+        used = 0
         for run in runs:
-            v[filled : filled + run.stop - run.start] = v[run]
-            filled += run.stop - run.start
-        return v[:filled]
+            v[used : used + run.stop - run.start] = v[run]
+            used += run.stop - run.start
+        return v[:used]
 
     # Only now that the keys are gone is u spelled out, which lowers the peak of memory.
     u, v = together(threads, lambda: owners(np.cumsum(counts, out=counts), threads), close_gaps)

@@ -1,7 +1,7 @@
 """A generated or loaded network."""
 
-import html
 import os
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from usn_gpu.compute.protocols import Layers
+from usn_gpu.errors import some, warn
 from usn_gpu.inputs.households import ROLES
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.record.columns import Coded, to_frame
 from usn_gpu.record.core import Record
 from usn_gpu.record.source import as_record
+from usn_gpu.support.spelling import html_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +32,8 @@ class Network:
     """Located people, and the layers of edges between them.
 
     Get one from `usn_gpu.generate` or `usn_gpu.load`. The frames are built on first use, and are
-    copies: changing one changes nothing that is saved, analysed or exported. After a GPU run the
-    drawn edges stay on the device until something asks for them on the host.
+    copies: changing one changes nothing that is saved, analysed or exported. `assign` adds a column
+    that is. After a GPU run the drawn edges stay on the device until the host asks for them.
     """
 
     def __init__(
@@ -40,10 +42,11 @@ class Network:
         territory: Territory,
         columns: dict[str, Any],
         layers: Layers,
+        inputs: dict[str, Any] | None = None,
     ) -> None:
         if isinstance(columns["role"], np.ndarray):  # bare codes, as release 0.1.0 pickled them
             columns = columns | {"role": Coded(columns["role"], ROLES)}
-        self.record = Record(manifest, territory, columns, layers).stamped()
+        self.record = Record(manifest, territory, columns, layers, inputs or {}).stamped()
 
     def __len__(self) -> int:
         return len(self.record)
@@ -78,11 +81,53 @@ class Network:
         """Columns tile, row, col and residents, and lon and lat if the place is georeferenced."""
         return to_frame(self.record.tile_columns())
 
+    def assign(self, /, **columns: Any) -> "Network":
+        """A new network with more person columns, which are saved and exported with it.
+
+        Each is a value for every person in the order of their ids, a Series indexed by id, one
+        value for all, or a function of `people` that gives one of these.
+        """
+        from usn_gpu.record.given import with_columns
+
+        record = self._outgoing(kept=columns)
+        given = {name: own(self.people) if callable(own) else own for name, own in columns.items()}
+        return Network(**vars(with_columns(record, given)))
+
+    def contact_matrix(
+        self, layer: str = "all", bands: Sequence[object] | None = None
+    ) -> "pd.DataFrame":
+        """The mean ties of a person in the row's age band with people in the column's.
+
+        `bands` are first ages, such as [0, 18, 65], or labels. By default they are the mixing
+        groups, or five years wide if mixing is age-blind. A band without people has a row of NaN.
+        """
+        from usn_gpu.analysis import ages, analyze
+
+        return ages.contact_matrix(analyze(self, layer, figures=[]).measures, bands)
+
+    def _outgoing(self, kept: Collection[str] = ()) -> Record:
+        """The record, with a warning if a frame was edited in the belief that this would last."""
+        for name in vars(self).keys() & {"people", "edges", "tiles"}:
+            edited, made = vars(self)[name], getattr(Network, name).func(self)
+            changed = [
+                column
+                for column in dict.fromkeys([*edited, *made])
+                if column not in kept
+                and not (
+                    column in edited and column in made and edited[column].equals(made[column])
+                )
+            ]
+            if changed:
+                remedy = "Add columns with `net = net.assign(name=values)`." * (name == "people")
+                said = f"The edits to net.{name} ({some(changed)}) are left out: it is a copy."
+                warn(f"{said} {remedy}".strip())
+        return self.record
+
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the network to a folder, atomically. Only a saved network is ever overwritten."""
         from usn_gpu.record import storage
 
-        storage.save(self.record, path, overwrite)
+        storage.save(self._outgoing(), path, overwrite)
 
     def export(
         self,
@@ -98,43 +143,43 @@ class Network:
 
         A gpkg holds the tiles; `people` adds a point for each person, `ties` a line for each edge.
         """
-        _route("files").export(self.record, path, format, layer, people, ties, overwrite)
+        _route("files").export(self._outgoing(), path, format, layer, people, ties, overwrite)
 
     def to_scipy(self, layer: str = "all") -> Any:
         """The symmetric adjacency matrix, as a `scipy.sparse.csr_array` of ones."""
-        return _route("graphs").to_scipy(self.record, layer)
+        return _route("graphs").to_scipy(self._outgoing(), layer)
 
     def to_networkx(self, layer: str = "all") -> Any:
         """A `networkx.Graph` with the people's columns on its nodes, and `layer` on its edges."""
-        return _route("graphs").to_networkx(self.record, layer)
+        return _route("graphs").to_networkx(self._outgoing(), layer)
 
     def to_igraph(self, layer: str = "all") -> Any:
         """An `igraph.Graph` with the people's columns on its vertices, and `layer` on edges."""
-        return _route("graphs").to_igraph(self.record, layer)
+        return _route("graphs").to_igraph(self._outgoing(), layer)
 
     def to_networkit(self, layer: str = "all") -> Any:
         """A `networkit.Graph` whose node ids are the people's."""
-        return _route("graphs").to_networkit(self.record, layer)
+        return _route("graphs").to_networkit(self._outgoing(), layer)
 
     def to_cudf(self, layer: str = "all") -> Any:
         """The columns of `edges` as a `cudf.DataFrame`. Edges on the device stay there."""
-        return _route("graphs").to_cudf(self.record, layer)
+        return _route("graphs").to_cudf(self._outgoing(), layer)
 
     def to_cugraph(self, layer: str = "all") -> Any:
         """An undirected `cugraph.Graph` of everyone. Edges on the device stay there."""
-        return _route("graphs").to_cugraph(self.record, layer)
+        return _route("graphs").to_cugraph(self._outgoing(), layer)
 
     def to_starsim(self, layer: str = "all") -> dict[str, Any]:
         """People with ages, and named layers: ``ss.Sim(**net.to_starsim(), diseases=...)``."""
-        return _route("simulators").to_starsim(self.record, layer)
+        return _route("simulators").to_starsim(self._outgoing(), layer)
 
     def to_covasim(self, layer: str = "all") -> dict[str, Any]:
         """People with ages, and named layers: ``cv.Sim(**net.to_covasim())``."""
-        return _route("simulators").to_covasim(self.record, layer)
+        return _route("simulators").to_covasim(self._outgoing(), layer)
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle host arrays alone, so that the receiver needs no GPU."""
-        return vars(replace(self.record, layers=self.record.host_layers()))
+        return vars(replace(self._outgoing(), layers=self.record.host_layers()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.1.0 put an underscore before these names.
@@ -156,11 +201,7 @@ class Network:
         return f"<Network {self.name!r}: {details}>"
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{html.escape(label)}</th><td>{html.escape(value)}</td></tr>"
-            for label, value in self._summary().items()
-        )
-        return f"<table><caption>{html.escape(self.name)}</caption>{rows}</table>"
+        return html_table(self.name, self._summary().items())
 
 
 def load(path: str | os.PathLike) -> Network:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpu_fallback.kernels.sample import pack
 from usn_gpu.compute.jit import at, atomic_add, compiled
 
 LANES = 4
@@ -59,3 +60,22 @@ def unpack(keys: np.ndarray, household: np.ndarray, v: np.ndarray, counts: np.nd
                 kept, own = kept + 1, own + 1
         counts[at(one + 1)], previous = own, key
     return kept, housemates
+
+
+@compiled
+def relabel(keys: np.ndarray, ids: np.ndarray) -> None:
+    for index in range(len(keys)):
+        keys[index] = pack(ids[at(keys[index] >> 32)], ids[at(keys[index] & 0xFFFFFFFF)])
+
+
+@compiled
+def drop_taken(keys: np.ndarray, u: np.ndarray, v: np.ndarray) -> int:
+    """Keep the sorted keys that are not among the sorted edges u, v, and count them."""
+    kept = index = edge = 0
+    while index < len(keys) and edge < len(u):
+        key, taken = keys[at(index)], np.int64(u[at(edge)]) << 32 | v[at(edge)]
+        keys[at(kept)] = key
+        kept, index, edge = kept + (key < taken), index + (key <= taken), edge + (key > taken)
+    for rest in range(index, len(keys)):
+        keys[at(kept + rest - index)] = keys[rest]
+    return kept + len(keys) - index

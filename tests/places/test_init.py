@@ -68,14 +68,29 @@ def test_local_files_give_a_network_in_two_commands(data, server):
 def test_nearby_files_move_with_the_configuration(tmp_path):
     Path("city").mkdir()
     raster(tmp_path / "city" / "1e3.tif", np.full((3, 3), 50))
-    said = usn("init", "--raster", "city/1e3.tif", "--country", "uk", "-o", "city/c.yaml").stderr
+    usn("init", "--raster", "city/1e3.tif", "--country", "uk", "-o", "city/c.yaml")
     Path("city").rename("moved")
-    assert Draft.read("moved/c.yaml").resolve().friendship.contacts.file == "united_kingdom"
-    assert "not United Kingdom's" in said
-    assert (
-        "age-blind"
-        in usn("init", "--raster", "moved/1e3.tif", "--country", "KEN", "-o", "k.yaml").stderr
+    config = Draft.read("moved/c.yaml").resolve()
+    assert {config.ages.country, config.households.country, config.friendship.contacts.country} == {
+        "GBR"
+    }
+    assert Path("moved/c.yaml").read_text().count("national average") == 3
+    assert "age-blind" in usn("init", "--raster", "moved/1e3.tif", "-o", "k.yaml").stderr
+
+
+@pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")
+@pytest.mark.parametrize("residents", [3, 40, 4000])
+def test_what_it_writes_generates_and_offers_the_layers(tmp_path, residents):
+    path = raster(tmp_path / "p.tif", np.full((5, 5), residents))
+    said = usn("init", "--raster", path, "--country", "Niger", "-o", "c.yaml").stderr
+    assert ("too few people" in said) == (residents < 4000)
+    assert all(
+        len(network) == 25 * residents for network in usn_gpu.replicates("c.yaml", range(100, 110))
     )
+    text = Path("c.yaml").read_text().replace("# schools", "schools").replace("# work", "work")
+    Path("c.yaml").write_text(text)
+    assert "`contacts: {country: NER, setting: community}`" in text
+    assert {"school", "work"} <= set(usn_gpu.generate("c.yaml", seed=1).edges["layer"])
 
 
 def test_an_ambiguous_name_lists_the_candidates(florence):

@@ -10,6 +10,7 @@ import usn_gpu
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernels import sample
 from usn_gpu.model import mixing
+from usn_gpu.sampler import friendships, ring
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
 TRIALS = 600
@@ -53,10 +54,10 @@ CASES = {
 }
 
 
-def check(folder, case):
+def check(folder, case, **more):
     """Draw friendships many times among the same people."""
     tiles, settings, decay = CASES[case]
-    config = places.place(folder, tiles, **settings) | {"population_seed": 11}
+    config = places.place(folder, tiles, **settings, **more) | {"population_seed": 11}
     networks = list(usn_gpu.replicates(config, TRIALS, backend="cpu", threads=1))
     contacts = settings.get("contacts", CONTACTS)
     p = reference.friendship_probabilities(networks[0], settings["mean_degree"], decay, contacts)
@@ -68,6 +69,26 @@ def check(folder, case):
 def test_pair_frequencies_match_the_formula(tmp_path, case):
     p = check(tmp_path, case)
     assert case != "dense village" or p.max() > 0.8
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("more", [{"cohesion": 0.9}, {"cohesion": 0.5, "balance": 1}], ids=str)
+def test_cohesion_keeps_every_pairs_probability(tmp_path, case, more):
+    check(tmp_path, case, **more)
+
+
+def test_cohesion_keeps_capped_pairs(tmp_path, monkeypatch):
+    monkeypatch.setattr(friendships, "_TOLERATED_LOSS", 1)
+    settings = {"mean_degree": 6, "fitness": {"kind": "pareto", "alpha": 1.2}}
+    monkeypatch.setitem(CASES, "capped", (places.scattered(20, 9, 12), settings, lambda d: d**-2.0))
+    assert (check(tmp_path, "capped", cohesion=0.85) == 1).sum() > 20
+
+
+def test_the_check_fails_when_the_ring_misses_a_level(tmp_path, monkeypatch):
+    cells = ring._cells
+    monkeypatch.setattr(ring, "_cells", lambda *inputs: list(cells(*inputs))[:-1])
+    with pytest.raises(AssertionError, match=r"sigma|came"):
+        check(tmp_path, "exponential, heavy tail", cohesion=0.9)
 
 
 def test_the_check_fails_on_plain_poisson_intensities(tmp_path, monkeypatch):

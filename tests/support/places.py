@@ -3,6 +3,7 @@
 import hashlib
 
 import numpy as np
+import pandas as pd
 from click.testing import CliRunner
 
 from usn_gpu.cli import main
@@ -58,3 +59,10 @@ def usn(*arguments, status=0):
     result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
+
+
+def residents(count, seed=0):
+    """A user's own people, a few kilometres around Florence, in no order."""
+    random = np.random.default_rng(seed)
+    lon, lat = random.normal([11.25, 43.77], 0.015, (count, 2)).T
+    return pd.DataFrame({"age": random.integers(0, 90, count), "lon": lon, "lat": lat})

@@ -39,10 +39,10 @@ def friendship_probabilities(network, *model, **settings):
     return np.where(household[:, None] == household, 0, p)
 
 
-def count_pairs(networks, people):
+def count_pairs(networks, people, layer="friendship"):
     counts = np.zeros((people, people), int)
     for network in networks:
-        counts[network.record.host_layers()["friendship"]] += 1
+        counts[network.record.host_layers()[layer]] += 1
     return counts
 
 

@@ -10,7 +10,7 @@ import pytest
 from support import places
 
 import usn_gpu
-from usn_gpu.inputs import scenario
+from usn_gpu.inputs import reader
 from usn_gpu.inputs.hashes import hash_files
 
 
@@ -66,7 +66,7 @@ def test_line_endings_run_nothing_again(spec, tmp_path, monkeypatch, stored_by_t
     with monkeypatch.context() as patch:
         if stored_by_the_release:
             tiles.write_bytes(with_returns)
-            patch.setattr(scenario, "hash_files", functools.partial(hash_files, verbatim=True))
+            patch.setattr(reader, "hash_files", functools.partial(hash_files, verbatim=True))
         usn_gpu.sweep(spec, tmp_path / "out", workers=1)
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/runs/*/*")}
     tiles.write_bytes(with_returns)

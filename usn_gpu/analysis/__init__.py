@@ -1,6 +1,7 @@
 """From a record to figures and tables. Statistics are written once, above a backend's Graph."""
 
 from collections.abc import Iterable
+from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from usn_gpu.record.core import Record
 from usn_gpu.record.source import Source, as_record
 from usn_gpu.support import machine
 from usn_gpu.support.progress import progress_bar
+from usn_gpu.support.spelling import html_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,15 +41,19 @@ class Analysis(dict[str, Any]):
         return self.measures.community_method
 
     def table(self, name: str) -> "pd.DataFrame":
-        """Compute one table.
-
-        The names are degrees, components, communities, people, age_groups, age_mixing,
-        edge_lengths, tiles, household_types, household_sizes and household_roles.
-        """
+        """Compute one table, such as "degrees" or "age_groups". docs/analysis.md lists them."""
         from usn_gpu.analysis.tables import TABLES
 
         check_choice("table", name, TABLES)
         return TABLES[name](self.measures)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (FIGURES[name].label if name in FIGURES else name, own) for name, own in self.items()
+        ]
+        half = (len(rows) + 1) // 2
+        pairs = zip_longest(rows[:half], rows[half:], fillvalue=("", ""))
+        return html_table(self.measures.record.name, [(*one, *other) for one, other in pairs])
 
     def __reduce__(self) -> tuple:
         """Pickle the figures alone, and not the graph behind them."""
@@ -77,7 +83,7 @@ def analyze(
     path_error: float = PATH_ERROR,
     backend: str = "auto",
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Analysis:
     """Measure a network. Isolated people count in every figure.
 

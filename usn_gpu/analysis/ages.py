@@ -1,10 +1,14 @@
 """Tables of edges by age group, each value beside what the model expects."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 
 from usn_gpu.analysis.expected import folded
 from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.bands import Bands, configured_bands
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
@@ -50,3 +54,37 @@ def age_mixing(measures: Measures) -> pd.DataFrame:
             "expected_share": ratio(expected, expected.sum()),
         }
     )
+
+
+def age_bands(measures: Measures) -> pd.DataFrame:
+    model, age = measures.record.manifest["model"], measures.record.columns["age"]
+    bands = Bands(tuple(map(int, model["age_edges"][:-1])), int(model["age_edges"][-1]))
+    people = np.bincount(bands.of(age), minlength=len(bands))
+    columns = {"age_band": bands.labels, "people": people, "share": people / len(age)}
+    return pd.DataFrame(columns | {"expected_share": model["age_shares"]})
+
+
+def contact_matrix(measures: Measures, entries: Sequence[object] | None) -> pd.DataFrame:
+    age, starts = (
+        measures.record.columns["age"],
+        measures.record.manifest["model"]["age_group_starts"],
+    )
+    if entries is None:
+        entries = starts if len(starts) > 1 else range(0, 80, 5)
+    if (
+        isinstance(entries, str)
+        or not isinstance(entries, Iterable)
+        or not (texts := [*map(str, entries)])
+    ):
+        raise InputError(
+            f"bands must be a list of first ages, such as [0, 18, 65], not {entries!r}."
+        )
+    bands, _ = configured_bands(texts, "the contact matrix")
+    if bands.stop is not None and age.max() >= bands.stop:
+        raise InputError(
+            f"Some people are older than {bands.labels[-1]}. End `bands` with {bands.starts[-1]}+."
+        )
+    band = bands.of(age)
+    edges, people = measures.tally_pairs(band, len(bands)), np.bincount(band, minlength=len(bands))
+    index, columns = (pd.Index(bands.labels, name=name) for name in ("age", "contact_age"))
+    return pd.DataFrame(ratio(edges + edges.T, people[:, None]), index, columns)

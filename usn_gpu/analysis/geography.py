@@ -33,3 +33,28 @@ def tiles(measures: Measures) -> pd.DataFrame:
         max_degree=largest,
         mean_distance=mean_distances(measures),
     )
+
+
+def density(measures: Measures) -> pd.DataFrame:
+    """A tile that lies in two tenths counts towards both, in proportion."""
+    territory, tile = measures.record.territory, measures.record.columns["tile"]
+    order = np.argsort(territory.residents, kind="stable")
+    residents = territory.residents[order]
+
+    def means(totals: np.ndarray) -> np.ndarray:
+        people, running = (np.append(0, np.cumsum(own)) for own in (residents, totals[order]))
+        return (
+            np.diff(np.interp(np.linspace(0, measures.people, 11), people, running))
+            * 10
+            / measures.people
+        )
+
+    return pd.DataFrame(
+        {
+            "tenth": np.arange(1, 11),
+            "residents_per_km2": means(territory.residents**2.0)
+            * (1000 / territory.tile_size) ** 2,
+            "mean_degree": means(np.bincount(tile, measures.degree)),
+            "expected_mean_degree": means(np.bincount(tile, measures.expected.degree)),
+        }
+    )

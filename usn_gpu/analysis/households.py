@@ -5,11 +5,17 @@ import pandas as pd
 
 from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.inputs.bands import Bands
-from usn_gpu.inputs.households import LONE_PARENT, PARENT, PEER, ROLES, SINGLE, TYPES, VARIOUS
+from usn_gpu.inputs.households import (
+    LONE_PARENT,
+    PARENT,
+    PEER,
+    ROLES,
+    SINGLE,
+    TYPE_OF_ROLE,
+    TYPES,
+    VARIOUS,
+)
 from usn_gpu.record.core import Record
-
-# The type of each role's household; the unplaced have one of their own, after TYPES.
-_TYPE_OF_ROLE = np.array([0, 1, 1, 2, 3, 3, 4, 5])
 
 
 def _input_tables(record: Record) -> tuple[Bands, np.ndarray, np.ndarray]:
@@ -30,7 +36,7 @@ def _by_type_and_size(record: Record, sizes: int) -> np.ndarray:
     household = record.columns["household"]
     size = np.bincount(household)
     kind = np.empty(len(size), np.intp)
-    kind[household] = _TYPE_OF_ROLE[record.columns["role"].codes]
+    kind[household] = TYPE_OF_ROLE[record.columns["role"].codes]
     return _count(kind, size, (len(TYPES) + 1, max(sizes, size.max() + 1)))
 
 

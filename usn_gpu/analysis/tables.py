@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from usn_gpu.analysis import ages, geography, households, structure
+from usn_gpu.analysis import ages, geography, households, sites, structure
 from usn_gpu.analysis.measures import Measures
 
 TABLES: dict[str, Callable[[Measures], pd.DataFrame]] = {
@@ -16,10 +16,15 @@ TABLES: dict[str, Callable[[Measures], pd.DataFrame]] = {
         structure.people,
         ages.age_groups,
         ages.age_mixing,
+        ages.age_bands,
         geography.edge_lengths,
         geography.tiles,
+        geography.density,
         households.household_types,
         households.household_sizes,
         households.household_roles,
+        sites.sites,
+        sites.site_sizes,
+        sites.commutes,
     )
 }

@@ -5,13 +5,15 @@ from typing import Any
 import click
 
 from usn_gpu.cli import options
-from usn_gpu.support.spelling import readable
+from usn_gpu.support.spelling import inert_table, readable
 
 
 @click.command()
 @click.argument("config")
 @options.output("DIR", "Folder to write.")
-@click.option("--seed", type=int, metavar="N", help="[default: drawn, and recorded]")
+@click.option(
+    "--seed", type=int, metavar="N", help="[default: a saved network's; or drawn, and recorded]"
+)
 @options.backend
 @options.threads
 @options.settings
@@ -27,9 +29,10 @@ def generate(
 ) -> None:
     """Generate a network and save it.
 
-    CONFIG is a YAML file, or one of florence, viterbo, sabaudia and rome.
+    CONFIG is a YAML file, a saved network's folder, or one of florence, viterbo, sabaudia and rome.
     """
     from usn_gpu import generation
+    from usn_gpu.inputs.taken import in_a_line
     from usn_gpu.record import storage
     from usn_gpu.support.progress import progress_bar
 
@@ -41,8 +44,7 @@ def generate(
     manifest, counts = network.manifest, network.manifest["counts"]
     click.echo(f"Backend: {manifest['backend']} ({manifest['backend_reason']})", err=True)
     for key, took in manifest["inputs"].items():
-        rows = f"{took['rows']:,} rows, total {readable(took['total'])}"
-        click.echo(f"{key}: {took['file']}: {took['column']}, {rows}")
+        click.echo(f"{key}: {in_a_line(took)}")
     with progress_bar() as progress:
         storage.save(network.record, output, overwrite, progress)
     unplaced = counts["unplaced"] / counts["people"]
@@ -63,9 +65,7 @@ def generate(
 @click.option(
     "--table",
     metavar="NAME",
-    help="Print one table as CSV in place of the figures: degrees, components, communities, "
-    "people, age_groups, age_mixing, edge_lengths, tiles, household_types, household_sizes or "
-    "household_roles.",
+    help="Print one table as CSV in place of the figures, such as degrees, people or tiles.",
 )
 @click.option("--seed", type=int, metavar="N", help="For path sources.  [default: the network's]")
 @click.option(
@@ -92,7 +92,7 @@ def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> N
     if table and as_json:
         click.echo(result.table(table).to_json(orient="records", double_precision=15))
     elif table:
-        result.table(table).to_csv(sys.stdout, index=False, lineterminator="\n")
+        inert_table(result.table(table)).to_csv(sys.stdout, index=False, lineterminator="\n")
     elif as_json:
         click.echo(json.dumps(result, indent=2))
     else:

@@ -27,7 +27,7 @@ layer = click.option(
     metavar="NAME",
     default="all",
     show_default=True,
-    help="Which edges to use: all, or a layer such as household or friendship.",
+    help="Which edges to use: all, household, friendship, school or work.",
 )
 settings = click.option(
     "--set",

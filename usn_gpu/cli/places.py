@@ -38,7 +38,9 @@ def _endpoint(service: str, default: str) -> Any:
 @click.command()
 @click.argument("place", required=False)
 @options.output("FILE.yaml", "Configuration to write.")
-@click.option("--country", help="A name or ISO code. Picks the WorldPop raster and the contacts.")
+@click.option(
+    "--country", help="A name or ISO code. Picks the raster, ages, households and contacts."
+)
 @click.option(
     "--relation", type=click.IntRange(min=1), metavar="ID", help="An OpenStreetMap relation."
 )
@@ -50,10 +52,10 @@ def _endpoint(service: str, default: str) -> Any:
 @click.option("--crs", help="Of a raster that has none.")
 @click.option("--unit", type=click.Choice(["count", "per_km2"]), help="Of the raster's values.")
 @click.option("--tile-size", type=float, metavar="METRES", help="[default: 1000]")
-@click.option("--ages", metavar="FILE", help="[default: Italy's]")
+@click.option("--ages", metavar="FILE", help="[default: the country's]")
 @click.option("--contacts", metavar="FILE", help="Or a bundled country.  [default: the country's]")
-@click.option("--roles", metavar="FILE", help="[default: Italy's]")
-@click.option("--sizes", metavar="FILE", help="[default: Italy's]")
+@click.option("--roles", metavar="FILE", help="For the paper's households.")
+@click.option("--sizes", metavar="FILE", help="For the paper's households.")
 @options.settings
 @click.option(
     "--year", type=click.IntRange(2000, 2030), default=2020, show_default=True, help="Of WorldPop."

@@ -10,7 +10,6 @@ from usn_gpu.support.spelling import readable
 if TYPE_CHECKING:
     from usn_gpu.sweeps.results import Sweep
 
-_SHOWN_FIGURES = ("mean_degree", "giant_percent", "transitivity", "assortativity", "path_length")
 _SHOWN_POINTS = 50
 
 
@@ -41,11 +40,11 @@ def sweep(spec: str, output: str, **where: Any) -> None:
     Exits with 1 if a run failed.
     """
     from usn_gpu import sweeps
+    from usn_gpu.sweeps.results import headline_figures
     from usn_gpu.sweeps.summary import grid_value
 
     result = sweeps.sweep(spec, output, progress=True, **where)
-    figures = result.manifest["figures"]
-    shown = [name for name in _SHOWN_FIGURES if name in figures] or figures[:5]
+    shown = headline_figures(result.manifest["figures"])
     table = result.summary.rename(columns={f"{name}_mean": name for name in shown})
     keys = table[result.keys].astype(object).map(grid_value)
     table = keys.join(

@@ -1,7 +1,7 @@
-"""What a backend needs in order to draw friendships. docs/model.md explains the method."""
+"""What a backend needs in order to draw a layer. docs/model.md explains the method."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,19 +40,54 @@ class Coins(NamedTuple):
         return int(self.ends[-1]) if len(self.ends) else 0
 
 
+class RingLevel(NamedTuple):
+    """Where to look for ring neighbours at one range of distances.
+
+    A list is the people of one cell and one grade of fitness: cell * grades + grade.
+    """
+
+    cell: np.ndarray  # int32 per tile
+    first: np.ndarray  # int64, cells + 1: cell c looks in lists[first[c] : first[c + 1]]
+    lists: np.ndarray  # int32
+    bound: np.ndarray  # float64, beside `lists`: the greatest decay that this level looks for
+    reach: np.ndarray  # float64, flat (lists, groups): the greatest scale times a member's fitness
+    window: int  # the widest gap that can link
+
+
+class Ring(NamedTuple):
+    """Cohesion: pairs near each other on a ring are linked, and the other candidates thinned."""
+
+    strength: float
+    key: int  # of the thinning, whose counter is the pair
+    group: np.ndarray  # int8 per person
+    scale: np.ndarray  # float64 (groups, groups)
+    grades: int
+    # These go round the ring. They begin with the last `lead` people, a turn earlier.
+    lead: int
+    place: np.ndarray  # int64, rising, in 2**53ths of the ring
+    traits: np.ndarray  # int32 (people, 4): person, tile, position, and group + (grade << 8)
+    fitness: np.ndarray
+    levels: list[RingLevel]
+    expected: float  # pairs
+
+
 @dataclass(frozen=True)
 class SamplingPlan:
-    """Every random choice of a friendship layer, short of drawing it."""
+    """Every random choice of a layer, short of drawing it. Its arrays have their own order."""
 
     fitness: np.ndarray  # float64 per person
     unit: float  # a power of two, of which every fitness is a whole multiple
     cumulative: np.ndarray  # int64, people + 1: fitness in units, summed from 0
     position: np.ndarray  # int32 per person
     decay: np.ndarray  # float64; two people's decay is decay[abs(difference of positions)]
-    household: np.ndarray | None  # int32 per person, or None if everyone lives alone
+    household: np.ndarray | None  # int32 by id, or None if everyone lives alone
     sure: Blocks  # candidates that are always kept
     doubtful: Blocks  # candidates that are thinned
     coins: Coins
+    people: int  # in the whole network
+    ids: np.ndarray | None = None  # int32: the id of each, unless that is their place in the order
+    ring: Ring | None = None
+    taken: tuple[tuple[Any, Any], ...] = ()  # earlier layers' sorted edges, to leave out
 
     @property
     def candidates(self) -> int:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from usn_gpu.config.faults import describe_faults
-from usn_gpu.config.files import find_yaml, is_file
+from usn_gpu.config.files import Saved, find_saved, find_yaml, is_file
 from usn_gpu.config.frames import as_frame
 from usn_gpu.config.schema import Config
 from usn_gpu.config.yaml_file import read_mapping
@@ -18,6 +18,14 @@ from usn_gpu.errors import InputError, list_faults
 from usn_gpu.support import bundled
 
 ConfigSource = str | os.PathLike | Mapping[str, Any]
+# The keys that say which form a section has.
+_FORMS = {
+    "file": "file",
+    "country": "country",
+    "sample": "sample",
+    "roles": "paper",
+    "sizes": "paper",
+}
 
 
 def plain(value: Any) -> Any:
@@ -70,7 +78,10 @@ def _override(settings: dict[str, Any], key: str, value: Any) -> None:
         elif not isinstance(inner, dict):
             settings[part] = {}
         settings = settings[part]
-    if last == "kind" and settings.get("kind", value) != value:
+    is_other_form = last in _FORMS and any(
+        _FORMS.get(own, _FORMS[last]) != _FORMS[last] for own in settings
+    )
+    if is_other_form or (last == "kind" and settings.get("kind", value) != value):
         settings.clear()  # the old kind's parameters mean nothing to the new one
     settings[last] = value
 
@@ -82,9 +93,12 @@ class Draft:
     label: str
     settings: dict[str, Any]
     folder: Path
+    saved: Saved | None = None
 
     @classmethod
     def read(cls, source: ConfigSource) -> "Draft":
+        if saved := find_saved(source):
+            return cls(str(source), saved.manifest["config"], saved.folder, saved)
         return cls(*read_source(source, bundled.places(), "place", "The configuration"))
 
     def resolve(
@@ -105,8 +119,10 @@ class Draft:
             shadowed = self.folder == bundled.FOLDER and is_file(own / name)
             return [own] if shadowed else [own, self.folder]
 
+        saved = self.saved and replace(self.saved, given_anew=frozenset(map(str, given_apart)))
+        kept = set(_strings(self.settings)) - given_apart if saved and saved.has_inputs else set()
         try:
-            config = Config.model_validate(settings, context={"folders": folders})
-            return config.holding(list(_strings(settings)))
+            config = Config.model_validate(settings, context={"folders": folders, "kept": kept})
+            return config.holding(list(_strings(settings)), saved)
         except ValidationError as error:
             raise list_faults(self.label, describe_faults(error, Config)) from None

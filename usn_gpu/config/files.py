@@ -2,10 +2,36 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from usn_gpu.errors import InputError, suggest
 from usn_gpu.support import bundled
+from usn_gpu.support.manifests import NETWORK_MANIFEST, STORED_INPUTS, read_network_manifest
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A network's folder, used as a configuration."""
+
+    folder: Path
+    manifest: dict[str, Any]
+    given_anew: frozenset[str] = frozenset()  # names that overrides gave, and which are read again
+
+    @property
+    def has_inputs(self) -> bool:
+        return STORED_INPUTS in self.manifest["files"]
+
+
+def find_saved(source: object) -> Saved | None:
+    """A bundled place's name stays that, whatever folder shares it."""
+    if not isinstance(source, str | os.PathLike) or str(source).lower() in bundled.places():
+        return None
+    folder = Path(os.path.expanduser(source))  # noqa: PTH111
+    if not is_file(folder / NETWORK_MANIFEST):
+        return None
+    return Saved(folder.resolve(), read_network_manifest(folder, source))
 
 
 def is_file(path: Path) -> bool:

@@ -1,15 +1,9 @@
 """The configuration's keys, types and rules. docs/configuration.md describes each key."""
 
-import os
 from itertools import pairwise
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
     ValidationInfo,
@@ -18,70 +12,24 @@ from pydantic import (
     model_validator,
 )
 
-from usn_gpu.config import frames
-from usn_gpu.config.files import find_input
-from usn_gpu.support import bundled, limits
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"must be a number, not {str(value).lower()}.")
-    return value
-
-
-def _existing_file(name: str, info: ValidationInfo, kind: str | None = None) -> str:
-    if frames.is_frame(name):
-        return str(frames.lookup(name))
-    return find_input(name, info.context["folders"](name) if info.context else [Path.cwd()], kind)
-
-
-def _default_kind(kind: str) -> BeforeValidator:
-    def complete(value: Any) -> Any:
-        if isinstance(value, str):
-            return {"kind": value}
-        return {"kind": kind, **value} if isinstance(value, dict) else value
-
-    return BeforeValidator(complete)
-
-
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
-Positive = Annotated[Number, Field(ge=1e-9, le=1e9)]
-NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
-File = Annotated[str, AfterValidator(lambda name, info: _existing_file(name, info))]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-
-class FileSection(Section):
-    """A section that may be written as its file name alone."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, value: Any) -> Any:
-        return {"file": os.fspath(value)} if isinstance(value, str | os.PathLike) else value
-
-
-class TableFile(FileSection):
-    bundled_kind: ClassVar[str]
-    file: str
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    where: dict[str, str] | None = None
-
-    @field_validator("file")
-    @classmethod
-    def _find(cls, name: str, info: ValidationInfo) -> str:
-        return _existing_file(name, info, cls.bundled_kind)
-
-    @property
-    def path(self) -> Path:
-        if Path(self.file).is_absolute() or frames.is_frame(self.file):
-            return Path(self.file)
-        return bundled.tables(self.bundled_kind)[self.file]
+from usn_gpu.config.files import Saved
+from usn_gpu.config.sections import (
+    CountryCode,
+    File,
+    FileSection,
+    NotNegative,
+    Number,
+    OfCountry,
+    Positive,
+    Section,
+    Share,
+    TableFile,
+    Whole,
+    default_kind,
+    existing_file,
+    form_by_key,
+)
+from usn_gpu.support import limits
 
 
 class BandedFile(TableFile):
@@ -101,6 +49,18 @@ class AgesFile(BandedFile):
     oldest: Annotated[Whole, Field(ge=1, le=limits.OLDEST_AGE)] | None = None
 
 
+class CountryAges(OfCountry):
+    year: Annotated[Whole, Field(ge=1950, le=2100)] = 2020
+
+
+class PeopleFile(TableFile):
+    bundled_kind = "people"
+
+
+class SampleFile(TableFile):
+    bundled_kind = "sample"
+
+
 class RolesFile(TableFile):
     bundled_kind = "roles"
 
@@ -113,6 +73,10 @@ class ContactsFile(BandedFile):
     bundled_kind = "contacts"
     transposed: bool = False
     column: str | None = None
+
+
+class CountryContacts(OfCountry):
+    setting: Literal["not_home", "community", "school", "work", "home", "all"] = "not_home"
 
 
 class DecayFile(TableFile):
@@ -133,7 +97,7 @@ def _one_or_several(value: Any, check: Any, info: ValidationInfo) -> Any:
     names = value if isinstance(value, list | tuple) else [value]
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError(f"must be a file or a list of files, not {str(value)[:60]}.")
-    found = tuple(dict.fromkeys(_existing_file(name, info) for name in names))
+    found = tuple(dict.fromkeys(existing_file(name, info) for name in names))
     return found if found[1:] else found[0]
 
 
@@ -170,7 +134,7 @@ class TerritoryConfig(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.tiles is None) == (self.raster is None):
+        if self.tiles and self.raster:
             raise ValueError("give either `tiles` or `raster`.")
         if self.boundary and self.bbox:
             raise ValueError("give either `boundary` or `bbox`.")
@@ -178,7 +142,7 @@ class TerritoryConfig(Section):
         stray = [key for key in for_rasters if getattr(self, key) is not None]
         if self.tiles and stray:
             raise ValueError(f"`{stray[0]}` goes with `raster`, not with `tiles`. Remove it.")
-        if self.tiles and self.origin and not self.crs:
+        if not self.raster and self.origin and not self.crs:
             raise ValueError("with `tiles`, give both `crs` and `origin`, or neither.")
         if self.raster and self.origin:
             raise ValueError("`origin` goes with `tiles`; a raster knows where it is. Remove it.")
@@ -195,6 +159,69 @@ class TerritoryConfig(Section):
 class HouseholdsConfig(Section):
     roles: RolesFile
     sizes: SizesFile
+
+
+class SampleHouseholds(Section):
+    sample: SampleFile
+
+
+LEVELS = ("preprimary", "primary", "lower_secondary", "upper_secondary")
+Size = Annotated[Number, Field(ge=1, le=limits.SITE_SIZE)]
+
+
+class ByLevel(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _same_for_all(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else dict.fromkeys(LEVELS, value)
+
+
+class SharesByLevel(ByLevel):
+    preprimary: Share | None = None
+    primary: Share | None = None
+    lower_secondary: Share | None = None
+    upper_secondary: Share | None = None
+
+
+class SizesByLevel(ByLevel):
+    preprimary: Size | None = None
+    primary: Size | None = None
+    lower_secondary: Size | None = None
+    upper_secondary: Size | None = None
+
+
+class Sites(Section):
+    """Schools or workplaces. A value that is left out is the country's."""
+
+    country: CountryCode | None = None
+    mean_degree: NotNegative
+    inside: Annotated[Share, Field(ge=0.05)] = 0.75
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        missing = [
+            f"`{key}`"
+            for key, value in self.model_dump(exclude={"country"}).items()
+            if value is None or (isinstance(value, dict) and None in value.values())
+        ]
+        if self.country is None and missing:
+            raise ValueError(f"give `country`, or else all of {', '.join(missing)}.")
+        return self
+
+
+class SchoolsConfig(Sites):
+    mean_degree: NotNegative = 15
+    attendance: SharesByLevel | None = None
+    size: SizesByLevel | None = None
+    class_size: Size | None = None
+
+
+class WorkConfig(Sites):
+    mean_degree: NotNegative = 8
+    employment: Share | None = None
+    size: Size | None = None
+    team_size: Size = 14
+    commute: Annotated[Number, Field(ge=1, le=1e7)] = 4000
 
 
 class PowerDecay(Section):
@@ -264,20 +291,24 @@ class UniformFitness(Section):
 
 
 Decay = Annotated[
-    PowerDecay | ExponentialDecay | TableDecay, Field(discriminator="kind"), _default_kind("power")
+    PowerDecay | ExponentialDecay | TableDecay, Field(discriminator="kind"), default_kind("power")
 ]
 Fitness = Annotated[
     ConstantFitness | LognormalFitness | ParetoFitness | UniformFitness,
     Field(discriminator="kind"),
-    _default_kind("lognormal"),
+    default_kind("lognormal"),
 ]
 
 
 class FriendshipConfig(Section):
     mean_degree: NotNegative
-    contacts: ContactsFile | None = None
+    contacts: Annotated[
+        ContactsFile | CountryContacts | None, form_by_key(ContactsFile, country=CountryContacts)
+    ] = None
     distance: Decay = PowerDecay(kind="power")
     fitness: Fitness = LognormalFitness(kind="lognormal")
+    cohesion: Annotated[Number, Field(ge=0, le=0.9)] = 0
+    balance: Share = 0
 
 
 class Config(Section):
@@ -286,15 +317,42 @@ class Config(Section):
     name: str | None = None
     credit: str | None = None
     population_seed: Annotated[Whole, Field(ge=0, le=limits.SEED)] | None = None
-    territory: TerritoryConfig
-    ages: AgesFile
-    households: HouseholdsConfig | None = None
+    people: PeopleFile | None = None
+    territory: TerritoryConfig = Field(None, validate_default=True)  # type: ignore[assignment]
+    ages: Annotated[AgesFile | CountryAges | None, form_by_key(AgesFile, country=CountryAges)] = (
+        Field(None, validate_default=True)
+    )
+    households: Annotated[
+        HouseholdsConfig | OfCountry | SampleHouseholds | None,
+        form_by_key(HouseholdsConfig, country=OfCountry, sample=SampleHouseholds),
+    ] = None
     friendship: FriendshipConfig
+    schools: SchoolsConfig | None = None
+    work: WorkConfig | None = None
     _held: list = PrivateAttr(default_factory=list)
+    _saved: Saved | None = PrivateAttr(None)
 
-    def holding(self, values: list) -> Self:
+    @field_validator("territory", "ages", mode="wrap")
+    @classmethod
+    def _unless_people(cls, value: Any, check: Any, info: ValidationInfo) -> Any:
+        has_people = info.data.get("people", "a faulty table") is not None
+        if value is None and not has_people:
+            raise ValueError("is missing. Add it.")
+        if info.field_name == "ages":
+            return check(value)
+        territory = check({} if value is None else value)
+        if not (has_people or territory.tiles or territory.raster):
+            raise ValueError("give either `tiles` or `raster`.")
+        return territory
+
+    @property
+    def saved(self) -> Saved | None:
+        """The network that it was read from, if any."""
+        return self._saved
+
+    def holding(self, values: list, saved: Saved | None = None) -> Self:
         """Keep the frames that it names alive for as long as it is."""
-        self._held = values
+        self._held, self._saved = values, saved
         return self
 
     def released(self) -> Self:

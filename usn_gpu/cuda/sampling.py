@@ -5,18 +5,20 @@ batches are already in order and never repeat each other's pairs.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cupy
 import numpy as np
 
-from usn_gpu.compute.plan import Blocks, SamplingPlan
+from usn_gpu.compute.plan import Blocks, Coins, Ring, SamplingPlan
 from usn_gpu.cuda.launch import launch, upload
 
 # A key, the sort's second buffer or the running sum, and the edge that it may become.
 _BYTES_PER_KEY = 24
 _MOST_KEYS = 1 << 30  # the running sum is int32
 _USABLE_SHARE = 0.8
+Kernel = Callable[..., None]
 
 
 def free_bytes() -> int:
@@ -25,59 +27,82 @@ def free_bytes() -> int:
     return cupy.cuda.runtime.memGetInfo()[0]
 
 
-def _upload_plan(plan: SamplingPlan) -> list[tuple[str, int, tuple]]:
-    """Each kernel that has work, with its number of candidates and its leading arguments."""
-    cumulative = upload(plan.cumulative, np.int64)
+def _optional(array: np.ndarray | None, dtype: type) -> Any:
+    return None if array is None else upload(array, dtype)
 
-    def block_arguments(blocks: Blocks) -> tuple:
-        ends, ranges = upload(blocks.ends, np.int64), upload(blocks.ranges, np.int32)
-        return np.int64(ends.size), ends, ranges, *map(np.uint64, blocks.keys[:2]), cumulative
 
-    kernels = []
+def _pair_arguments(plan: SamplingPlan) -> tuple:
+    ring, needs_decay = plan.ring, bool(plan.ring or plan.doubtful.candidates)
+    return (
+        upload(plan.cumulative, np.int64),
+        np.float64(plan.unit),
+        upload(plan.position, np.int32) if needs_decay else None,
+        upload(plan.decay, np.float64) if needs_decay else None,
+        *((upload(ring.group, np.int32), upload(ring.scale, np.float64)) if ring else (None, None)),
+        np.int64(len(ring.scale) if ring else 0),
+        np.float64(ring.strength if ring else 0),
+        np.uint64(ring.key if ring else 0),
+    )
+
+
+def _ring_kernels(ring: Ring) -> list[Kernel]:
+    place, traits = upload(ring.place, np.int64), upload(ring.traits, np.int32)
+    entries, people = len(ring.place), len(ring.place) - ring.lead
+
+    def link(cells: Any, *rest: Any) -> None:
+        listed, grades = cupy.empty(entries, np.int64), np.int64(ring.grades)
+        launch("sample", "list_ring", entries, np.int64(entries), traits, cells, grades, listed)
+        listed.sort()
+        sizes = np.int64(people), np.int64(ring.lead)
+        launch("sample", "link_ring", people, *sizes, place, traits, listed, cells, *rest)
+
+    kinds = np.int32, np.int64, np.int32, np.float64, np.float64
+    return [partial(link, *map(upload, level[:-1], kinds)) for level in ring.levels]
+
+
+def _upload_plan(plan: SamplingPlan) -> list[Kernel]:
+    """Each kernel that has work. It still needs the arguments of a batch."""
+
+    def kernel(name: str, source: Blocks | Coins, *arguments: Any) -> Kernel:
+        sizes = np.int64(source.candidates), np.int64(len(source.ends))
+        ends = upload(source.ends, np.int64)
+        return partial(launch, "sample", name, source.candidates, *sizes, ends, *arguments)
+
+    def of_blocks(blocks: Blocks) -> tuple:
+        return blocks, upload(blocks.ranges, np.int32), *map(np.uint64, blocks.keys[:2])
+
+    kernels = _ring_kernels(plan.ring) if plan.ring else []
     if plan.sure.candidates:
-        kernels.append(("draw_sure", plan.sure.candidates, block_arguments(plan.sure)))
-    if plan.doubtful.candidates:
-        arguments = (
-            *block_arguments(plan.doubtful),
-            upload(plan.doubtful.rates, np.float64),
-            np.uint64(plan.doubtful.keys[2]),
-            np.float64(plan.unit),
-            upload(plan.position, np.int32),
-            upload(plan.decay, np.float64),
-        )
-        kernels.append(("draw_doubtful", plan.doubtful.candidates, arguments))
+        kernels.append(kernel("draw_sure", *of_blocks(plan.sure)))
+    if (doubtful := plan.doubtful).candidates:
+        thinning = upload(doubtful.rates, np.float64), np.uint64(doubtful.keys[2])
+        kernels.append(kernel("draw_doubtful", *of_blocks(doubtful), *thinning))
     if (coins := plan.coins).candidates:
-        arguments = (
-            np.int64(len(coins.ends)),
-            upload(coins.ends, np.int64),
-            upload(coins.person, np.int32),
-            upload(coins.first_partner, np.int32),
-            upload(coins.rate, np.float64),
-            upload(coins.partners, np.int32),
-            np.uint64(coins.key),
-            cumulative,
-            np.float64(plan.unit),
-        )
-        kernels.append(("flip_coins", coins.candidates, arguments))
-    return kernels
+        rows = map(upload, coins[1:5], (np.int32, np.int32, np.float64, np.int32))
+        kernels.append(kernel("flip_coins", coins, *rows, np.uint64(coins.key)))
+    shared = *_pair_arguments(plan), _optional(plan.ids, np.int32)
+    return [partial(own, *shared) for own in kernels]
 
 
-def _draw(kernels: list, first_id: int, stop_id: int, capacity: int) -> tuple[Any, int]:
+def _draw(kernels: list[Kernel], first_id: int, stop_id: int, capacity: int) -> tuple[Any, int]:
     """A batch's keys and their number, which may be more than there was room for."""
     keys, count = cupy.empty(capacity, np.int64), cupy.zeros(1, np.uint64)
-    batch = (np.int32(first_id), np.int32(stop_id), keys, np.int64(capacity), count)
-    for kernel, candidates, arguments in kernels:
-        launch("sample", kernel, candidates, np.int64(candidates), *arguments, *batch)
+    for kernel in kernels:
+        kernel(np.int32(first_id), np.int32(stop_id), keys, np.int64(capacity), count)
     drawn = int(count.get()[0])
     return (keys[:drawn] if drawn <= capacity else None), drawn
 
 
-def _distinct_edges(keys: Any, household: Any, people: int, counts: Any) -> tuple[Any, Any]:
+def _distinct_edges(
+    keys: Any, household: Any, taken: list, people: int, counts: Any
+) -> tuple[Any, Any]:
     """`counts` adds up the housemates, and the keys that the sort left wrong."""
     keys.sort()
     kept = cupy.empty(keys.size, np.int32)
     sizes = np.int64(keys.size), np.int64(people)
     launch("edges", "mark_edges", keys.size, *sizes, keys, household, kept, counts)
+    for edges in taken:
+        launch("edges", "drop_taken", keys.size, sizes[0], keys, *edges, kept)
     kept = cupy.cumsum(kept, dtype=np.int32)
     edges = int(kept[-1:].get()[0])
     u, v = cupy.empty(edges, np.int32), cupy.empty(edges, np.int32)
@@ -95,15 +120,18 @@ def _join(pieces: list) -> Any:
 def sample_friendships(
     plan: SamplingPlan, progress: Callable[[float], None]
 ) -> tuple[Any, Any, int]:
-    kernels, people = _upload_plan(plan), len(plan.fitness)
-    household = None if plan.household is None else upload(plan.household, np.int32)
+    kernels, people = _upload_plan(plan), plan.people
+    household = _optional(plan.household, np.int32)
+    taken = [(np.int64(len(u)), cupy.asarray(u), cupy.asarray(v)) for u, v in plan.taken if len(u)]
+    # The ring's pairs are not known beforehand, and its lists need room while they are sought.
+    most = plan.candidates + (int(1.5 * plan.ring.expected) + people + 1024 if plan.ring else 0)
+    reserved = 2 * plan.ring.place.nbytes if plan.ring else 0
     counts = cupy.zeros(2, np.uint64)
     us, vs = [], []
     first_id, keys_per_person = 0, 0.0
     while first_id < people and kernels:
-        capacity = min(
-            plan.candidates, _MOST_KEYS, int(free_bytes() * _USABLE_SHARE) // _BYTES_PER_KEY
-        )
+        room = int(max(free_bytes() - reserved, 0) * _USABLE_SHARE) // _BYTES_PER_KEY
+        capacity = min(most, _MOST_KEYS, room)
         # The first try takes everyone; its count then says how many people a batch can hold.
         width = (
             max(1, int(_USABLE_SHARE * capacity / keys_per_person)) if keys_per_person else people
@@ -112,18 +140,18 @@ def sample_friendships(
         keys, drawn = _draw(kernels, first_id, stop_id, capacity)
         keys_per_person = drawn / (stop_id - first_id)
         if keys is None and width == 1:
-            raise MemoryError("not even one person's friendships fit")
+            raise MemoryError("not even one person's ties fit")
         if keys is None:
             continue
         if drawn:
-            u, v = _distinct_edges(keys, household, people, counts)
+            u, v = _distinct_edges(keys, household, taken, people, counts)
             us.append(u)
             vs.append(v)
             del u, v
         del keys
         first_id = stop_id
         progress(first_id / people)
-    del kernels, household
+    del kernels, household, taken
     housemates, misplaced = counts.get().tolist()
     if misplaced:  # CuPy 14.0.1's sort fails without a word when memory runs out
         raise MemoryError("its sort returned wrong data")

@@ -21,7 +21,15 @@ from usn_gpu.support.progress import Progress
 
 
 def _with_shapes(batch: pa.Table, shapes: np.ndarray) -> pa.Table:
-    return batch.append_column("geom", pa.array(shapely.to_wkb(shapes), pa.binary()))
+    """A GeoPackage ignores the case of names, and keeps two for itself."""
+    names, taken = [], {"fid", "geom"}
+    for name in batch.column_names:
+        while name.lower() in taken:
+            name += "_"
+        names.append(name)
+        taken.add(name.lower())
+    wkb = pa.array(shapely.to_wkb(shapes), pa.binary())
+    return batch.rename_columns(names).append_column("geom", wkb)
 
 
 def _tiles(record: Record, layer: str) -> pa.Table:

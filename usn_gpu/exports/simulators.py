@@ -10,6 +10,8 @@ from usn_gpu.inputs.households import SEXES
 from usn_gpu.record.columns import Coded, Column, plain, to_arrow
 from usn_gpu.record.core import Record
 
+_NEWBORN = np.float32(1e-5)  # Starsim takes an age of 0 for unborn
+
 
 @dataclass(frozen=True, eq=False)
 class _Given:
@@ -63,7 +65,7 @@ def _people_and_layers(
             state += "_"
         extras.append(_state(state, column))
     people = people_class(len(record), extra_states=extras)
-    people.age.default = _Given(age, 0)
+    people.age.default = _Given(np.maximum(age, _NEWBORN), 0)
     if isinstance(sex, Coded) and sex.labels == SEXES:
         people.female.default = _GivenSex(sex.codes == SEXES.index("female"), record.seed)
     # Each pair once: the simulators transmit both ways along an edge.

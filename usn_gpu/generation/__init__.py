@@ -19,8 +19,7 @@ from usn_gpu.support import machine
 from usn_gpu.support.progress import progress_bar
 
 
-def _prepare(config: ConfigSource, overrides: Mapping[str, Any] | None) -> Scenario:
-    draft = Draft.read(config)
+def _prepare(draft: Draft, overrides: Mapping[str, Any] | None) -> Scenario:
     return load_scenario(draft.resolve(overrides), draft.label)
 
 
@@ -38,7 +37,7 @@ def generate(
     backend: str = "auto",
     threads: int | None = None,
     overrides: Mapping[str, Any] | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Network:
     """Generate the social network of a place.
 
@@ -49,10 +48,11 @@ def generate(
     Parameters
     ----------
     config
-        A YAML file, a bundled name such as ``"florence"``, or a mapping with the same keys.
+        A YAML file, a bundled name such as ``"florence"``, a mapping with the same keys, or the
+        folder of a saved network. In a mapping, a frame may stand wherever a file may.
     seed
-        One seed gives one graph on any backend and any number of threads. If None, one is drawn
-        and recorded in ``Network.seed``.
+        One seed gives one graph on any backend and any number of threads. If None, a saved
+        network's is taken; or one is drawn, and recorded in ``Network.seed``.
     backend
         ``"cpu"``, ``"gpu"``, or ``"auto"`` for the GPU if a test kernel runs on it.
     threads
@@ -60,7 +60,8 @@ def generate(
     overrides
         Values by dotted key that replace the configuration's.
     progress
-        Whether to draw a progress bar on a terminal or in a notebook.
+        Whether to draw a progress bar on a terminal or in a notebook. By default a notebook shows
+        one for long work.
 
     Examples
     --------
@@ -68,10 +69,11 @@ def generate(
     >>> len(net.people)
     20854
     """
-    seed, threads = choose_seed(seed), machine.thread_count(threads)
+    draft, threads = Draft.read(config), machine.thread_count(threads)
+    seed = choose_seed(draft.saved.manifest["seed"] if draft.saved and seed is None else seed)
     with progress_bar(progress) as report:
         report("Reading inputs", 0.0)
-        scenario = _prepare(config, overrides)
+        scenario = _prepare(draft, overrides)
         chosen, reason = select_backend(backend, threads)
         check_memory(scenario, chosen)
         population = Populations().get(scenario, seed, threads)
@@ -104,7 +106,7 @@ def replicates(
     [0, 1, 2]
     """
     threads = machine.thread_count(threads)
-    scenario = _prepare(config, overrides)
+    scenario = _prepare(Draft.read(config), overrides)
     chosen, reason = select_backend(backend, threads)
     check_memory(scenario, chosen)
     populate = partial(Populations().get, scenario, threads=threads)

@@ -1,6 +1,5 @@
 """What a network records about how it was made."""
 
-import copy
 import platform
 from functools import cache
 from importlib import metadata
@@ -13,9 +12,10 @@ from usn_gpu.compute.protocols import Backend
 from usn_gpu.generation.population import Population
 from usn_gpu.inputs.households import UNPLACED
 from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.model.households import tabulate
 from usn_gpu.model.streams import MODEL_REVISION
-from usn_gpu.record.core import FORMAT
 from usn_gpu.sampler.friendships import Expectation
+from usn_gpu.support.manifests import NETWORK_FORMAT
 
 
 @cache
@@ -28,16 +28,29 @@ def versions() -> dict[str, str]:
     }
 
 
-def _describe_model(scenario: Scenario, expectation: Expectation) -> dict[str, Any]:
+def _describe_households(scenario: Scenario, population: Population) -> dict[str, Any] | None:
+    """The paper's two tables, or what they would be for a pool or for the user's households."""
+    if scenario.roles is not None and scenario.sizes is not None:
+        roles, sizes = scenario.roles, scenario.sizes
+    elif population.pool:
+        roles, sizes = population.pool.tables
+    elif scenario.has_households:
+        made, age = population.households, population.columns["age"]
+        roles, sizes = tabulate(made.household, np.ones(len(age)), age, made.role)
+    else:
+        return None
+    return {
+        "band_starts": list(roles.bands.starts),
+        "role_shares": roles.shares.tolist(),
+        "size_shares": sizes.tolist(),
+    }
+
+
+def _describe_model(
+    scenario: Scenario, population: Population, expectation: Expectation
+) -> dict[str, Any]:
     """What analysis needs in order to state expected values without the input files."""
-    territory, roles = scenario.territory, scenario.roles
-    households = None
-    if roles is not None and scenario.sizes is not None:
-        households = {
-            "band_starts": list(roles.bands.starts),
-            "role_shares": roles.shares.tolist(),
-            "size_shares": scenario.sizes.tolist(),
-        }
+    territory = scenario.territory
     return {
         "tile_size": territory.tile_size,
         "crs": territory.crs,
@@ -49,7 +62,8 @@ def _describe_model(scenario: Scenario, expectation: Expectation) -> dict[str, A
         "distance": scenario.distance.model_dump(mode="json", exclude_none=True),
         "scale": expectation.scale.tolist(),
         "expected_friendships": expectation.edges.tolist(),
-        "households": households,
+        "households": _describe_households(scenario, population),
+        **({"balance": expectation.balance} if expectation.balance else {}),
     }
 
 
@@ -64,11 +78,11 @@ def describe(
     """All that is known before the edges are drawn."""
     households = population.households
     return {
-        "format": FORMAT,
+        "format": NETWORK_FORMAT,
         "seed": seed,
         "config": scenario.config.model_dump(mode="json"),
-        "input_hashes": dict(scenario.hashes),
-        "inputs": copy.deepcopy(scenario.taken),
+        "input_hashes": scenario.hashes,
+        "inputs": scenario.taken,
         "model_revision": MODEL_REVISION,
         "versions": versions() | backend.versions(),
         "backend": backend.name,
@@ -81,5 +95,5 @@ def describe(
             "expected_loss_from_capping": expectation.capping_loss,
         },
         "warnings": [*expectation.notes, *population.notes],
-        "model": _describe_model(scenario, expectation),
+        "model": _describe_model(scenario, population, expectation),
     }

@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
+
 from usn_gpu.compute.lattice import prefers_direct
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.support import machine
+from usn_gpu.support import limits, machine
 
 # Peak bytes, rounded up from the measurements in docs/performance.md.
-_PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 16, 16
+_PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 8, 16
+_PER_SITE_LAYER, _PER_RING_PERSON, _PER_GIVEN_PERSON = 40, 64, 40
 _PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
 _ANALYSIS_PER_PERSON, _ANALYSIS_PER_EDGE = 90, 50  # with communities
 _FIXED = 32 << 20
@@ -19,13 +22,41 @@ def expected_friendships(scenario: Scenario) -> float:
     return min(scenario.config.friendship.mean_degree, people - 1) * people / 2
 
 
+def expected_ties(scenario: Scenario) -> float:
+    """Friendships, and at most how many the schools and workplaces add."""
+    config, ages = scenario.config, scenario.ages
+    young = np.interp(18, ages.edges, np.cumsum([0, *ages.shares]))
+    members = ((config.schools, 1.05 * young), (config.work, 0.8 * (1 - young) + 0.2 * young))
+    ends = sum(min(own.mean_degree, limits.SITE_SIZE) * share for own, share in members if own)
+    return expected_friendships(scenario) + ends * scenario.territory.people / 2
+
+
+def _bytes_per_person(scenario: Scenario) -> int:
+    config = scenario.config
+    extras = (
+        (scenario.has_households, _PER_HOUSED_PERSON),
+        (config.schools, _PER_SITE_LAYER),
+        (config.work, _PER_SITE_LAYER),
+        (config.friendship.cohesion, _PER_RING_PERSON),
+        (config.friendship.balance, 16),
+        (config.people, _PER_GIVEN_PERSON),
+    )
+    return _PER_PERSON + sum(size for is_on, size in extras if is_on) + 8 * _housemates(scenario)
+
+
+def _housemates(scenario: Scenario) -> int:
+    """Household edges a person, roughly."""
+    typical = scenario.pool["typical_size"] if isinstance(scenario.pool, dict) else 0
+    return math.ceil(0.75 * typical) or int(scenario.has_households)
+
+
 def peak_bytes(scenario: Scenario) -> float:
     territory, groups = scenario.territory, len(scenario.mixing_bands)
     rows, cols = territory.shape
     return (
         _FIXED
-        + territory.people * (_PER_PERSON + (_PER_HOUSED_PERSON if scenario.roles else 0))
-        + expected_friendships(scenario) * _PER_FRIENDSHIP
+        + territory.people * _bytes_per_person(scenario)
+        + expected_ties(scenario) * _PER_FRIENDSHIP * (1 + scenario.config.friendship.cohesion)
         + len(territory.residents) * (_PER_TILE + _PER_TILE_AND_GROUP * groups)
         + rows * cols * (_PER_LATTICE_CELL + _PER_LATTICE_CELL_AND_GROUP * groups)
     )
@@ -33,7 +64,7 @@ def peak_bytes(scenario: Scenario) -> float:
 
 def peak_bytes_with_analysis(scenario: Scenario) -> float:
     people = scenario.territory.people
-    edges = expected_friendships(scenario) + (people if scenario.roles else 0)
+    edges = expected_ties(scenario) + people * _housemates(scenario)
     return peak_bytes(scenario) + people * _ANALYSIS_PER_PERSON + edges * _ANALYSIS_PER_EDGE
 
 
@@ -42,7 +73,7 @@ def check_device_memory(scenario: Scenario, backend: Backend) -> None:
     cells = math.prod(territory.shape)
     # Padding doubles each side of the lattice.
     transform = 0 if prefers_direct((groups, len(territory.row)), cells) else 4 * groups * cells
-    backend.check_room(territory.people, expected_friendships(scenario), transform)
+    backend.check_room(territory.people, expected_ties(scenario), transform)
 
 
 def check_memory(scenario: Scenario, backend: Backend) -> None:
@@ -53,7 +84,7 @@ def check_memory(scenario: Scenario, backend: Backend) -> None:
 def check_host_memory(scenario: Scenario, needed: float) -> None:
     machine.check_memory(
         needed,
-        f"{scenario.territory.people:,} people with {expected_friendships(scenario):,.0f} "
-        "friendships",
+        f"{scenario.territory.people:,} people with {expected_ties(scenario):,.0f} "
+        + ("ties" if scenario.schools or scenario.work else "friendships"),
         "Lower friendship.mean_degree, choose a smaller territory or larger tiles",
     )

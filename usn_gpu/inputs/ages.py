@@ -31,6 +31,7 @@ FEWEST_SINGLE_YEARS = 50  # fewer numbers that count up are more likely those of
 class AgeTable:
     edges: np.ndarray  # bands + 1 ages in years
     shares: np.ndarray
+    female: np.ndarray | None = None  # the share of each band, if it is known
 
 
 def to_shares(values: np.ndarray, place: str) -> np.ndarray:

@@ -15,7 +15,7 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from usn_gpu.config import frames
-from usn_gpu.config.schema import TableFile
+from usn_gpu.config.sections import TableFile
 from usn_gpu.errors import InputError, some, suggest
 from usn_gpu.support import limits, text
 

@@ -28,6 +28,8 @@ TABLE_ROLES = (
 ROLES = (*TABLE_ROLES, "unplaced")
 SINGLE, LONE_PARENT, LONE_PARENTS_CHILD, PEER, PARENT, CHILD, VARIOUS, UNPLACED = range(len(ROLES))
 TYPES = ("single", "single_parent", "couple", "two_parents", "various")
+# The type of each role's household; the unplaced have one of their own, after TYPES.
+TYPE_OF_ROLE = np.array([0, 1, 1, 2, 3, 3, 4, 5])
 SEXES = ("female", "male")
 _LARGEST = limits.HOUSEHOLD_SIZE
 _SIZE_RANGES = ((1, 1), (2, _LARGEST), (2, 2), (3, _LARGEST), (2, _LARGEST))

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usn_gpu.config.schema import TableFile
+from usn_gpu.config.sections import TableFile
 from usn_gpu.errors import InputError, some
 from usn_gpu.inputs import vocabulary as words
 from usn_gpu.inputs.cells import Cell, read_arrow, source_name
@@ -26,6 +26,14 @@ def arrow(values: np.ndarray) -> pa.Array:
     """As `pa.array`, which imports pandas and so takes half a second."""
     kind = pa.from_numpy_dtype(values.dtype)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+
+
+def name_rows(name: str, lines: np.ndarray, is_text: bool) -> str:
+    if not len(lines):
+        return name
+    unit = ("line" if is_text else "row") + "s" * (len(lines) > 1)
+    count = f" ({len(lines):,} in all)" if len(lines) > 8 else ""
+    return f"{name}, {unit} {some(lines[:9], 8)}{count}"
 
 
 @dataclass(frozen=True)
@@ -48,14 +56,12 @@ class Listing:
         return InputError(f"{self.place(rows)}: {problem}")
 
     def place(self, rows: Sequence[int] | np.ndarray) -> str:
-        if not len(rows):
-            return self.name
-        unit = ("line" if self.is_text else "row") + "s" * (len(rows) > 1)
-        count = f" ({len(rows):,} in all)" if len(rows) > 8 else ""
-        return f"{self.name}, {unit} {some(self.lines[rows[:9]], 8)}{count}"
+        return name_rows(self.name, self.lines[rows] if len(rows) else self.lines[:0], self.is_text)
 
-    def find(self, spellings: Collection[str]) -> int | None:
+    def find(self, spellings: Collection[str], usual: str | None = None) -> int | None:
+        """A column named `usual` wins over the other spellings."""
         found = [at for at, name in enumerate(self.names) if word(name) in spellings]
+        found = [at for at in found if self.names[at] == usual] or found
         if len(found) > 1:
             both = some(self.names[at] for at in found)
             raise self.fault(f"two columns could mean the same: {both}. Remove or rename one.")
@@ -85,14 +91,18 @@ class Listing:
     def only(self, rows: np.ndarray) -> "Listing":
         return replace(self, table=self.table.take(arrow(rows)), lines=self.lines[rows])
 
-    def codes(self, at: int) -> tuple[np.ndarray, list]:
+    def encoded(self, at: int) -> tuple[np.ndarray, pa.Array]:
         """Each row's index among the column's distinct values, and those values."""
         column = self.table[at]
         column = (
             column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         )
         encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
-        return np.from_dlpack(encoded.indices), encoded.dictionary.to_pylist()
+        return np.from_dlpack(encoded.indices), encoded.dictionary
+
+    def codes(self, at: int) -> tuple[np.ndarray, list]:
+        codes, distinct = self.encoded(at)
+        return codes, distinct.to_pylist()
 
     def is_missing(self, at: int) -> np.ndarray:
         column = self.table[at]

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from usn_gpu.config.schema import TableFile
+from usn_gpu.config.sections import TableFile
 from usn_gpu.errors import InputError, some, suggest
 from usn_gpu.inputs.bands import is_plain_number, parse_band
 from usn_gpu.inputs.cells import Cell, Row, read_sheet

@@ -37,10 +37,14 @@ def check_lattice(rows: float, cols: float, name: str) -> None:
         )
 
 
-def _check_span(row: np.ndarray, col: np.ndarray, residents: np.ndarray, name: str) -> None:
+def is_too_wide(cells: float, people: float) -> bool:
     """Time and memory go with the rectangle around the tiles, so it must not dwarf the people."""
+    return cells > limits.FREE_CELLS + limits.CELLS_PER_PERSON * people
+
+
+def _check_span(row: np.ndarray, col: np.ndarray, residents: np.ndarray, name: str) -> None:
     rows, cols = float(np.ptp(row)) + 1, float(np.ptp(col)) + 1
-    if rows * cols > limits.FREE_CELLS + limits.CELLS_PER_PERSON * residents.sum():
+    if is_too_wide(rows * cols, residents.sum()):
         middle = [np.average(values, weights=residents) for values in (row, col)]
         far = np.hypot(row - middle[0], col - middle[1]).argmax()
         raise InputError(

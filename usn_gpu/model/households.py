@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from usn_gpu.compute.jit import at, compiled
+from usn_gpu.inputs.bands import Bands
+from usn_gpu.inputs.households import TABLE_ROLES, TYPE_OF_ROLE, TYPES, RoleTable
+
+_ROLE_BANDS = Bands((0, 15, 25, 35, 50, 65), None)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,25 @@ class Households:
         u, v = np.empty(pairs, np.int32), np.empty(pairs, np.int32)
         _write_cliques(following, household, u, v)
         return cls(household, role, u, v)
+
+
+def tabulate(
+    household: np.ndarray, weight: np.ndarray, age: np.ndarray, role: np.ndarray
+) -> tuple[RoleTable, np.ndarray]:
+    """Pr[role | age band] and Pr[size | type] of weighted households. The rest is by member."""
+
+    def shares(
+        row: np.ndarray, column: np.ndarray, shape: tuple[int, int], weights: np.ndarray
+    ) -> np.ndarray:
+        sums = np.bincount(
+            row.astype(np.intp) * shape[1] + column, weights, shape[0] * shape[1]
+        ).reshape(shape)
+        return np.round(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-200), 6)
+
+    size, by_member = np.bincount(household)[household], weight[household]
+    roles = shares(_ROLE_BANDS.of(age), role, (len(_ROLE_BANDS), len(TABLE_ROLES)), by_member)
+    sizes = shares(TYPE_OF_ROLE[role], size, (len(TYPES), size.max() + 1), by_member / size)
+    return RoleTable(_ROLE_BANDS, roles), sizes
 
 
 @compiled

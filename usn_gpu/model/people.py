@@ -8,12 +8,15 @@ import numpy as np
 from usn_gpu.compute.chunks import spans, threaded, together
 from usn_gpu.compute.jit import at, compiled
 from usn_gpu.compute.loops import integer53, uniform
+from usn_gpu.compute.order import order_by
 from usn_gpu.compute.words import UNIT
 from usn_gpu.config.schema import Fitness, LognormalFitness, ParetoFitness, UniformFitness
 from usn_gpu.inputs.ages import AgeTable
 from usn_gpu.inputs.bands import Bands
+from usn_gpu.inputs.people import Residents
 from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.model.streams import Stream, generator, stream_keys
+from usn_gpu.model.streams import Stream, generator, stream_keys, words
+from usn_gpu.support import limits
 
 CHUNK = 1 << 16  # even, because normal variates come in pairs
 # Ages are midpoints of this many steps a year: exact in float32, never 0, never on a band's edge.
@@ -29,9 +32,18 @@ class People:
     unit: float
     # (groups, tiles + 1): the people of group g in tile t are starts[g, t] to starts[g, t + 1].
     starts: np.ndarray
+    sex: np.ndarray | None = None  # int8, an index into SEXES
+    ids: np.ndarray | None = None  # int32, where they differ from this order: a user's own rows
 
     def __len__(self) -> int:
         return len(self.tile)
+
+    def by_id(self, values: np.ndarray) -> np.ndarray:
+        if self.ids is None:
+            return values
+        ordered = np.empty_like(values)
+        ordered[self.ids] = values
+        return ordered
 
     def per_person(self, by_tile: np.ndarray) -> np.ndarray:
         """Each person's value of their tile."""
@@ -147,26 +159,55 @@ def draw_fitness(spec: Fitness, count: int, seed: int, threads: int) -> tuple[np
     return fitness, to_fixed_point(fitness, math.fsum(threaded(draw, spans(count, CHUNK), threads)))
 
 
+def layout(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Everyone's tile and group, and `People.starts`, from the counts by group and tile."""
+    sizes = counts.sum(axis=1)
+    tile = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(sizes)).repeat(counts.ravel())
+    starts = np.cumsum(np.column_stack([np.cumsum(sizes) - sizes, counts]), axis=1)
+    return tile, np.arange(len(sizes), dtype=np.int8).repeat(sizes), starts
+
+
+def draw_sexes(age: np.ndarray, ages: AgeTable, seed: int) -> np.ndarray:
+    band = np.searchsorted(ages.edges[1:-1], np.arange(limits.OLDEST_AGE), side="right")
+    female = 0.5 if ages.female is None else ages.female[band].take(age.astype(np.intp))
+    return (words(seed, Stream.SEXES, 0, np.arange(len(age))) * UNIT >= female).view(np.int8)
+
+
+def given_people(scenario: Scenario, residents: Residents, seed: int, threads: int) -> People:
+    table, bands, tiles = residents.table, scenario.mixing_bands, len(residents.territory.row)
+    segment = bands.of(table.age).astype(np.int32) * tiles + residents.tile
+    ids = order_by(segment).astype(np.int32)
+    tile, group, starts = layout(
+        np.bincount(segment, minlength=len(bands) * tiles).reshape(-1, tiles)
+    )
+    if table.fitness is None:
+        fitness, unit = draw_fitness(scenario.config.friendship.fitness, len(ids), seed, threads)
+    else:
+        fitness = table.fitness.take(ids)
+        unit = to_fixed_point(fitness, fitness.sum())
+    sex = None if table.sex is None else table.sex.take(ids)
+    return People(tile, table.age.take(ids), group, fitness, unit, starts, sex, ids)
+
+
 def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
     residents = scenario.territory.residents
     curves = _group_curves(scenario.ages, scenario.mixing_bands)
     counts = _count_groups(residents, np.array([share[-1] - share[0] for _, share in curves]), seed)
     sizes = counts.sum(axis=1)
     first = np.cumsum(sizes) - sizes
-    starts = np.cumsum(np.column_stack([first, counts]), axis=1)
     age, (key,) = np.empty(sizes.sum(), np.float32), stream_keys(seed, Stream.AGES, 1)
 
     def draw_ages(group: int) -> None:
         curve, own = _age_curve(*curves[group]), age[first[group] : first[group] + sizes[group]]
         _draw_ages(np.uint64(key), curve, first[group], own)
 
-    def place() -> tuple[np.ndarray, np.ndarray]:
+    def place() -> tuple[np.ndarray, ...]:
         threaded(draw_ages, np.flatnonzero(sizes).tolist(), max(threads // 2, 1))
-        tile = np.tile(np.arange(len(residents), dtype=np.int32), len(sizes)).repeat(counts.ravel())
-        return tile, np.arange(len(sizes), dtype=np.int8).repeat(sizes)
+        return layout(counts)
 
     spec = scenario.config.friendship.fitness
-    (fitness, unit), (tile, group) = together(
+    (fitness, unit), (tile, group, starts) = together(
         threads, lambda: draw_fitness(spec, len(age), seed, threads), place
     )
-    return People(tile, age, group, fitness, unit, starts)
+    sex = None if scenario.ages.female is None else draw_sexes(age, scenario.ages, seed)
+    return People(tile, age, group, fitness, unit, starts, sex)

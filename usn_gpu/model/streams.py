@@ -6,6 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
+from usn_gpu.compute.words import integers53, strides
 from usn_gpu.errors import InputError
 from usn_gpu.support import limits
 
@@ -27,6 +28,14 @@ class Stream(IntEnum):
     PATH_SOURCES = 9
     MAP_SAMPLE = 10
     MAP_POINTS = 11
+    POOL = 12
+    SEXES = 13
+    SCHOOLS = 14
+    WORK = 15
+    COMMUTES = 16
+    SCHOOL_TIES = 17
+    WORK_TIES = 18
+    RING = 19
 
 
 def choose_seed(seed: object) -> int:
@@ -52,3 +61,8 @@ def generator(seed: int, stream: Stream, part: int = 0) -> np.random.RandomState
     """RandomState, because NumPy keeps its draws the same in every release, unlike Generator's."""
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(stream, part)))
     return np.random.RandomState(bits)
+
+
+def words(seed: int, stream: Stream, part: int, counters: np.ndarray) -> np.ndarray:
+    """A random integer of 53 bits for each counter, such as a person's id."""
+    return integers53(stream_keys(seed, stream, part + 1)[part], strides(counters))

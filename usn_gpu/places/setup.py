@@ -7,21 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from usn_gpu.config import Draft
-from usn_gpu.config.schema import Config
 from usn_gpu.errors import InputError, warn
 from usn_gpu.inputs.scenario import Scenario, load_scenario
-from usn_gpu.places import osm, template, worldpop
+from usn_gpu.places import osm, tables, template, worldpop
 from usn_gpu.places.download import fetch
+from usn_gpu.places.trial import fitting_mean_degree
 from usn_gpu.support import atomic, bundled
 from usn_gpu.support.countries import Country, find_country
 from usn_gpu.support.progress import Progress
 
-_ITALIAN = {"italy", "italy_5year", "florence", "viterbo", "sabaudia", "rome"}
-_CREDITS = {
-    "ages": "Ages: ISTAT, Italy.",
-    "households": "Households: Banca d'Italia, Survey on Household Income and Wealth, Italy.",
-    "friendship.contacts": "Contacts: POLYMOD (Mossong et al. 2008), {}.",
-}
+_LABEL = "The new configuration"
 
 
 @dataclass(frozen=True)
@@ -48,36 +43,6 @@ def _find_place(sources: Sources, country: Country | None, get: osm.Fetch) -> os
     if country is None or sources.boundary_from == "overpass":
         raise InputError("A place name needs --country, and Nominatim. Overpass needs --relation.")
     return osm.search(str(sources.place), country, sources.nominatim_url, get)
-
-
-def _bundled_tables(config: Config) -> dict[str, str]:
-    """The short name of each bundled table in use, by its key."""
-    tables: list[tuple[str, Any]] = [
-        ("ages", config.ages),
-        ("friendship.contacts", config.friendship.contacts),
-    ]
-    if config.households:
-        tables += [("households", config.households.roles), ("households", config.households.sizes)]
-    return {
-        key: table.file for key, table in tables if table and not Path(table.file).is_absolute()
-    }
-
-
-def _caveats(config: Config, country: Country | None) -> dict[str, str]:
-    caveats = {}
-    if country is None or country.iso3 != "ITA":
-        where = f"not {country.name}'s" if country else "and may not suit this place"
-        caveats = {
-            key: f"`{key}` uses Italy's tables, {where}. Give local ones, or say so with results."
-            for key, name in _bundled_tables(config).items()
-            if name in _ITALIAN
-        }
-    if config.friendship.contacts is None:
-        caveats["friendship.contacts"] = (
-            "There is no contact matrix, so mixing is age-blind. Give a file, or one of "
-            f"{', '.join(bundled.tables('contacts'))}."
-        )
-    return caveats
 
 
 def write_configuration(
@@ -124,26 +89,27 @@ def write_configuration(
         territory |= {"raster": str(get(download)), "unit": "count"}
         notes["territory.raster"] = f"A cached copy of {download.url!a}"
         credits.append(f"Residents: WorldPop {sources.year} (CC BY 4.0).")
-    own_contacts = country and country.name.lower().replace(" ", "_")
     settings = {
         "name": name or target.stem,
         "territory": territory,
-        "ages": "italy",
-        "households": {"roles": "italy", "sizes": "italy"},
-        "friendship": {
-            "mean_degree": 5,
-            "contacts": own_contacts if own_contacts in bundled.tables("contacts") else None,
-        },
+        **tables.defaults(country, given),
     }
     progress("Reading inputs", 0.0)
-    config = Draft("The new configuration", settings, bundled.FOLDER).resolve(given)
-    scenario = load_scenario(config, "The new configuration")
-    credits += [_CREDITS[key].format(table) for key, table in _bundled_tables(config).items()]
-    credited = config.model_copy(
-        update={"credit": " ".join(filter(None, [config.credit, *credits])) or None}
-    )
-    caveats = _caveats(config, country)
-    atomic.write_text(target, template.render(credited, target.parent, notes | caveats))
+    config = Draft(_LABEL, settings, bundled.FOLDER).resolve(given)
+    scenario = load_scenario(config, _LABEL)
+    credits += tables.credits(config)
+    changes: dict[str, Any] = {"credit": " ".join(filter(None, [config.credit, *credits])) or None}
+    caveats = tables.caveats(config, country)
+    is_ours = not {"friendship", "friendship.mean_degree"} & given.keys()
+    if is_ours and (fitting := fitting_mean_degree(scenario, progress)) is not None:
+        changes["friendship"] = config.friendship.model_copy(update={"mean_degree": fitting})
+        caveats["friendship.mean_degree"] = (
+            f"These tiles hold too few people for more than {fitting:g} friends each. Larger "
+            "tiles, a gentler `distance` or a constant `fitness` allow more."
+        )
+    notes |= tables.national_averages(config) | caveats
+    text = template.render(config.model_copy(update=changes), target.parent, notes)
+    atomic.write_text(target, text + tables.offer_of_layers(config, country))
     for caveat in caveats.values():
         warn(caveat)
     return scenario

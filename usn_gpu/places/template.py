@@ -19,12 +19,14 @@ _COMMENTS = {
     "territory.tile_size": "In metres.",
     "territory.density": "Or uniform: the same people, spread evenly over the inhabited tiles.",
     "territory.clip": "Or land, to keep coastal cells whole; or tile_centres, the paper's rule.",
-    "ages": "An age band and its share or count on each line.",
-    "households": "Pr[role | age band] and Pr[size | type]. With null, everyone lives alone.",
+    "ages": "A country, or a table with an age band and its share or count on each line.",
+    "households": "A country, a survey or the paper's tables. With null, everyone lives alone.",
     "friendship.mean_degree": "Friends per person.",
-    "friendship.contacts": "A matrix with a row for each respondent's age band, or null.",
+    "friendship.contacts": "A country, a matrix with a row for each respondent's age, or null.",
     "friendship.distance": "Or {kind: exponential, scale: METRES}, or {kind: table, file: ...}.",
     "friendship.fitness": "Sociability. The other kinds are constant, pareto and uniform.",
+    "friendship.cohesion": "Up to 0.9, for friends who know each other. The paper has 0.",
+    "friendship.balance": "Up to 1, for as many friends in the countryside as in town.",
 }
 _SHOWN_WHEN_NULL = ("households", "friendship.contacts")
 

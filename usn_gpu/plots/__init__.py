@@ -2,20 +2,27 @@
 
 Each takes a Network, or the result of `usn_gpu.analyze`, which chooses the layer and spares
 repeated work. Those whose names begin with `sweep` take a Sweep. None touches pyplot's state.
+
+Given `ax`, a plot draws there and returns it: its first panel on one Axes,
+or a panel on each of a list.
 """
 
 from usn_gpu.plots.maps import adjacency, degree_maps, population_map
+from usn_gpu.plots.sites import commutes, site_map, site_sizes
 from usn_gpu.plots.structure import (
     clustering,
     communities,
     components,
     degree_distribution,
     path_lengths,
+    transitivity,
 )
 from usn_gpu.plots.sweeps import sweep_distributions, sweep_figures
 from usn_gpu.plots.targets import (
+    age_bands,
     age_mixing,
     degree_by_age,
+    degree_by_density,
     degree_by_distance,
     edge_lengths,
     expected_degree,
@@ -24,11 +31,14 @@ from usn_gpu.plots.targets import (
 
 __all__ = [
     "adjacency",
+    "age_bands",
     "age_mixing",
     "clustering",
     "communities",
+    "commutes",
     "components",
     "degree_by_age",
+    "degree_by_density",
     "degree_by_distance",
     "degree_distribution",
     "degree_maps",
@@ -37,6 +47,9 @@ __all__ = [
     "households",
     "path_lengths",
     "population_map",
+    "site_map",
+    "site_sizes",
     "sweep_distributions",
     "sweep_figures",
+    "transitivity",
 ]

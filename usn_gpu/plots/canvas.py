@@ -14,9 +14,12 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from usn_gpu.analysis import Analysis, analyze
+from usn_gpu.errors import InputError
 from usn_gpu.network import Network
 
 Source = Network | Analysis
+Where = Axes | Sequence[Axes] | np.ndarray | None
+Drawn = Any  # the new Figure, or the axes that were given
 GENERATED, TARGET, FIT = "#2b6cb0", "#d9730d", "#2f855a"
 _MOST_TICKS = 11
 
@@ -70,7 +73,15 @@ def analysed(source: Source) -> Analysis:
     return source if isinstance(source, Analysis) else analyze(source, figures=[])
 
 
-def canvas(panels: int = 1, height: float = 3.6, columns: int = 3) -> tuple[Figure, list[Axes]]:
+def canvas(
+    panels: int = 1, height: float = 3.6, columns: int = 3, ax: Where = None
+) -> tuple[Drawn, list[Axes]]:
+    """What a plot returns, and its panels. Those that `ax` has no room for are drawn unseen."""
+    if ax is not None:
+        given = list(np.ravel(np.array(ax, object)))[:panels]
+        if not given or not all(isinstance(own, Axes) for own in given):
+            raise InputError(f"ax must be matplotlib axes, or a list of them, not {ax!r:.60}.")
+        return ax, given + [Figure().add_subplot() for _ in range(panels - len(given))]
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
     figure = _NotebookFigure(figsize=(5.5 if panels == 1 else 11, height * rows), layout="tight")

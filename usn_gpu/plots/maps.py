@@ -1,37 +1,51 @@
 """Pictures of the territory, and of the adjacency matrix."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
+from usn_gpu.compute.order import order_by
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.streams import Stream, generator
-from usn_gpu.plots.canvas import Source, analysed, canvas, colour_bar, name_ticks, positive
+from usn_gpu.plots.canvas import (
+    Drawn,
+    Source,
+    Where,
+    analysed,
+    canvas,
+    colour_bar,
+    name_ticks,
+    positive,
+)
 
 _MOST_PIXELS, _SAMPLED_PEOPLE, _ADJACENCY_PIXELS = 1000, 3000, 400
 
 
-def _draw_map(
-    axes: Axes, territory: Territory, values: np.ndarray, title: str, **style: object
-) -> None:
+def draw_tiles(axes: Axes, territory: Territory, values: np.ndarray, **style: Any) -> Any:
     """Where tiles are finer than the picture, a pixel shows the largest of its tiles."""
     (row, col), shape = territory.local, np.array(territory.shape)
     step = math.ceil(shape.max() / _MOST_PIXELS)
     image = np.full(-(-shape // step), np.nan)
     np.fmax.at(image, (row // step, col // step), np.asarray(values, float))
     height, width = np.array(image.shape) * step * territory.tile_size / 1000
-    drawn = axes.imshow(image, origin="lower", extent=(0, width, 0, height), **style)  # type: ignore[arg-type]
-    colour_bar(drawn)
-    axes.set(title=title, xlabel="km east", ylabel="km north")
+    axes.set(xlabel="km east", ylabel="km north")
+    return axes.imshow(image, origin="lower", extent=(0, width, 0, height), **style)
 
 
-def population_map(source: Source) -> Figure:
+def _draw_map(
+    axes: Axes, territory: Territory, values: np.ndarray, title: str, **style: Any
+) -> None:
+    colour_bar(draw_tiles(axes, territory, values, **style))
+    axes.set_title(title)
+
+
+def population_map(source: Source, *, ax: Where = None) -> Drawn:
     """Residents per tile, and a sample of people at random points of their tiles."""
     record = analysed(source).measures.record
-    territory, (figure, (left, right)) = record.territory, canvas(2, height=4.4)
+    territory, (figure, (left, right)) = record.territory, canvas(2, height=4.4, ax=ax)
     scale = LogNorm(territory.residents.min(), territory.residents.max() + 1)
     _draw_map(
         left, territory, territory.residents, "Residents per tile", cmap="magma_r", norm=scale
@@ -49,12 +63,12 @@ def population_map(source: Source) -> Figure:
     return figure
 
 
-def degree_maps(source: Source) -> Figure:
+def degree_maps(source: Source, *, ax: Where = None) -> Drawn:
     """Mean degree per tile beside its expected value, and the maximum degree."""
     analysis = analysed(source)
     tiles, territory = analysis.table("tiles"), analysis.measures.record.territory
     means = tiles[["mean_degree", "expected_mean_degree"]].dropna(axis=1)
-    figure, axes = canvas(means.shape[1] + 1, height=3.3)
+    figure, axes = canvas(means.shape[1] + 1, height=3.3, ax=ax)
     for panel, column in zip(axes, means, strict=False):
         title = column.replace("_", " ").capitalize()
         _draw_map(panel, territory, tiles[column], title, vmin=0, vmax=max(means.max(axis=None), 1))
@@ -62,13 +76,16 @@ def degree_maps(source: Source) -> Figure:
     return figure
 
 
-def adjacency(source: Source) -> Figure:
+def adjacency(source: Source, *, ax: Where = None) -> Drawn:
     """The adjacency matrix, with people ordered by age group and then by tile."""
     measures = analysed(source).measures
     size, group = min(_ADJACENCY_PIXELS, measures.people), measures.record.columns["age_group"]
-    upper = measures.tally_pairs(np.arange(measures.people) * size // measures.people, size)
-    edges = upper + np.triu(upper, 1).T
-    figure, (axes,) = canvas(height=4.6)
+    columns, rank = measures.record.columns, np.empty(measures.people, np.int64)
+    segment = group.astype(np.int64) * len(measures.record.territory.row) + columns["tile"]
+    rank[order_by(segment)] = np.arange(measures.people)
+    counts = measures.tally_pairs(rank * size // measures.people, size)
+    edges = counts + counts.T - np.diag(np.diag(counts))
+    figure, (axes,) = canvas(height=4.6, ax=ax)
     scale = LogNorm(1, max(edges.max(), 2))
     drawn = axes.imshow(positive(edges), cmap="magma_r", norm=scale, extent=(0, 1, 1, 0))
     colour_bar(drawn, label="Edges")

@@ -1,15 +1,19 @@
 """Plots of the graph's structure."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from usn_gpu.analysis import analyze
 from usn_gpu.analysis.measures import largest_sizes
 from usn_gpu.plots.canvas import (
     FIT,
     GENERATED,
     TARGET,
+    Drawn,
     Source,
+    Where,
     analysed,
     canvas,
     log_y,
@@ -18,10 +22,13 @@ from usn_gpu.plots.canvas import (
     positive,
 )
 
+# docs/model.md credits the networks in which these were observed.
+_OBSERVED_TRANSITIVITY = {"friendship": (0.18, 0.29), "school": (0.37, 0.50), "work": (0.25, 0.30)}
 
-def degree_distribution(source: Source) -> Figure:
+
+def degree_distribution(source: Source, *, ax: Where = None) -> Drawn:
     """People by degree, beside the Poisson law of the same mean and the lognormal tail."""
-    table, (figure, axes) = analysed(source).table("degrees"), canvas(2)
+    table, (figure, axes) = analysed(source).table("degrees"), canvas(2, ax=ax)
     for panel in axes:
         points_beside_target(
             panel, table["degree"], positive(table["people"]), table["poisson"], "Poisson"
@@ -42,16 +49,16 @@ def _draw_sizes(axes: Axes, ranks: np.ndarray, sizes: np.ndarray, what: str) -> 
     log_y(axes, 0.5, 2 * sizes[0])
 
 
-def components(source: Source) -> Figure:
+def components(source: Source, *, ax: Where = None) -> Drawn:
     """The sizes of the 50 largest components."""
-    figure, (axes,) = canvas()
+    figure, (axes,) = canvas(ax=ax)
     _draw_sizes(axes, *largest_sizes(analysed(source).measures.component), "components")
     return figure
 
 
-def communities(source: Source) -> Figure:
+def communities(source: Source, *, ax: Where = None) -> Drawn:
     """The sizes of the 50 largest communities, and how far their edges reach."""
-    analysis, (figure, (left, right)) = analysed(source), canvas(2)
+    analysis, (figure, (left, right)) = analysed(source), canvas(2, ax=ax)
     ranks, sizes = largest_sizes(analysis.measures.community)
     _draw_sizes(left, ranks, sizes, "communities")
     table = analysis.table("communities").head(len(ranks))
@@ -67,9 +74,9 @@ def communities(source: Source) -> Figure:
     return figure
 
 
-def clustering(source: Source) -> Figure:
+def clustering(source: Source, *, ax: Where = None) -> Drawn:
     """Local clustering and the neighbours' mean degree, by degree, beside a random graph's."""
-    analysis, (figure, (left, right)) = analysed(source), canvas(2)
+    analysis, (figure, (left, right)) = analysed(source), canvas(2, ax=ax)
     table, measures = analysis.table("degrees"), analysis.measures
     degree, ends = table["degree"].to_numpy(), max(2 * measures.edges, 1)
     neighbour = np.full(len(degree), table["people"] @ degree**2 / ends)
@@ -81,9 +88,9 @@ def clustering(source: Source) -> Figure:
     return figure
 
 
-def path_lengths(source: Source) -> Figure:
+def path_lengths(source: Source, *, ax: Where = None) -> Drawn:
     """Each path source's mean distance to the people it reaches."""
-    measures, (figure, (axes,)) = analysed(source).measures, canvas()
+    measures, (figure, (axes,)) = analysed(source).measures, canvas(ax=ax)
     axes.set(title="Path length", xlabel="Mean steps from a source", ylabel="Sources")
     if (mean := measures.path_length.mean) is None:
         note(axes, "No edges")
@@ -91,4 +98,23 @@ def path_lengths(source: Source) -> Figure:
     axes.hist(measures.path_length.source_means, 20, color=GENERATED)
     axes.axvline(mean, color=TARGET, label="Mean over pairs")
     axes.legend(frameon=False)
+    return figure
+
+
+def transitivity(source: Source, *, ax: Where = None) -> Drawn:
+    """Transitivity of each layer alone, beside the range that has been observed in real ones."""
+    analysis, (figure, (axes,)) = analysed(source), canvas(ax=ax)
+    record, threads = analysis.measures.record, analysis.measures.threads
+    layers = [name for name in _OBSERVED_TRANSITIVITY if name in record.layers]
+    measure = partial(
+        analyze, record, figures=["transitivity"], backend=analysis.backend, threads=threads
+    )
+    values = [measure(name)["transitivity"] or 0 for name in layers]
+    low, high = np.array([_OBSERVED_TRANSITIVITY[name] for name in layers]).T
+    axes.bar(layers, high - low, 0.6, low, color=TARGET, alpha=0.3, label="Observed")
+    axes.bar_label(axes.bar(layers, values, 0.25, color=GENERATED, label="Generated"), fmt="%.3f")
+    axes.set(
+        title="Transitivity", ylim=(0, 1.3 * max(*values, *high)), xlim=(-0.8, len(layers) - 0.2)
+    )
+    axes.legend(frameon=False, ncols=2, loc="upper right", fontsize="small")
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.errors import check_choice
-from usn_gpu.plots.canvas import canvas, literal, log_y, name_ticks, note, positive
+from usn_gpu.plots.canvas import Drawn, Where, canvas, literal, log_y, name_ticks, note, positive
 from usn_gpu.sweeps.summary import grid_value, mean_and_margin
 
 if TYPE_CHECKING:
@@ -40,8 +40,10 @@ def _describe(keys: Sequence[str], values: Sequence[object]) -> str:
     )
 
 
-def _add_legend(figure: Figure, lines: list, labels: list[str]) -> None:
-    if len(labels) > 1:
+def _add_legend(figure: Drawn, lines: list, labels: list[str]) -> None:
+    if len(labels) > 1 and not isinstance(figure, Figure):
+        np.ravel(figure)[0].legend(lines, labels, frameon=False, fontsize="small")
+    elif len(labels) > 1:
         figure.set_layout_engine("constrained")  # the one that makes room for a legend
         columns = max(1, 150 // (max(map(len, labels)) + 8))
         figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
@@ -56,8 +58,8 @@ def _add_legend(figure: Figure, lines: list, labels: list[str]) -> None:
 
 
 def sweep_figures(
-    sweep: "Sweep", figures: Sequence[str] | None = None, x: str | None = None
-) -> Figure:
+    sweep: "Sweep", figures: Sequence[str] | None = None, x: str | None = None, *, ax: Where = None
+) -> Drawn:
     """Figures against one grid key, with a curve for each combination of the other keys.
 
     By default that is every figure, against the key with the most values, numeric ones first.
@@ -83,7 +85,7 @@ def sweep_figures(
     others = [key for key in keys if key != x]
     summary = summary.assign(_place=places).sort_values("_place", kind="stable")
     curves = list(summary.groupby(others, dropna=False, sort=False)) if others else [((), summary)]
-    figure, axes = canvas(max(len(names), 1), height=2.8)
+    figure, axes = canvas(max(len(names), 1), height=2.8, ax=ax)
     lines = []
     for panel, name in zip(axes, names, strict=False):
         lines = [
@@ -105,7 +107,9 @@ def sweep_figures(
     return figure
 
 
-def sweep_distributions(sweep: "Sweep", points: Sequence[int] | None = None) -> Figure:
+def sweep_distributions(
+    sweep: "Sweep", points: Sequence[int] | None = None, *, ax: Where = None
+) -> Drawn:
     """Degrees, edge lengths and the largest components, averaged over seeds.
 
     `points` are rows of `sweep.summary`; by default the first twelve.
@@ -114,7 +118,7 @@ def sweep_distributions(sweep: "Sweep", points: Sequence[int] | None = None) -> 
     points = list(summary.index[:MOST_CURVES] if points is None else points)
     keys = sweep.varied_keys
     names = [name for name in _DISTRIBUTIONS if (table["distribution"] == name).any()]
-    figure, axes = canvas(max(len(names), 1), columns=2)
+    figure, axes = canvas(max(len(names), 1), columns=2, ax=ax)
     lines = {}
     for panel, name in zip(axes, names, strict=False):
         title, across, up = _DISTRIBUTIONS[name]

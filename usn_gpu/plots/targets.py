@@ -2,12 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from usn_gpu.plots.canvas import (
     GENERATED,
     TARGET,
+    Drawn,
     Source,
+    Where,
     analysed,
     bars_beside_target,
     canvas,
@@ -23,9 +24,9 @@ _BINS = 30
 _MOST_LABELLED_GROUPS = 6
 
 
-def degree_by_age(source: Source) -> Figure:
+def degree_by_age(source: Source, *, ax: Where = None) -> Drawn:
     """People, mean degree and mean degree among peers, by age group."""
-    table, (figure, axes) = analysed(source).table("age_groups"), canvas(3)
+    table, (figure, axes) = analysed(source).table("age_groups"), canvas(3, ax=ax)
     titles = {
         "people": "People",
         "mean_degree": "Mean degree",
@@ -37,12 +38,12 @@ def degree_by_age(source: Source) -> Figure:
     return figure
 
 
-def age_mixing(source: Source) -> Figure:
+def age_mixing(source: Source, *, ax: Where = None) -> Drawn:
     """The share of edges between each pair of age groups."""
     table = analysed(source).table("age_mixing")
     labels = table["age_group"].unique().tolist()
     shares = 100 * table[["share", "expected_share"]].fillna({"share": 0}).dropna(axis=1)
-    figure, axes = canvas(shares.shape[1], height=4)
+    figure, axes = canvas(shares.shape[1], height=4, ax=ax)
     top = max(shares.max(axis=None), 1)
     for panel, column, title in zip(axes, shares, ("Generated", "Expected"), strict=False):
         matrix = np.full((len(labels), len(labels)), np.nan)
@@ -60,9 +61,9 @@ def age_mixing(source: Source) -> Figure:
     return figure
 
 
-def edge_lengths(source: Source) -> Figure:
+def edge_lengths(source: Source, *, ax: Where = None) -> Drawn:
     """Edges by length, in steps of one tile."""
-    table, (figure, (axes,)) = analysed(source).table("edge_lengths"), canvas()
+    table, (figure, (axes,)) = analysed(source).table("edge_lengths"), canvas(ax=ax)
     log_y(axes, 0.5, 2 * max(table["edges"].max(), 1))
     points_beside_target(
         axes, table["length"] / 1000, positive(table["edges"]), positive(table["expected_edges"])
@@ -71,9 +72,9 @@ def edge_lengths(source: Source) -> Figure:
     return figure
 
 
-def degree_by_distance(source: Source) -> Figure:
+def degree_by_distance(source: Source, *, ax: Where = None) -> Drawn:
     """Mean degree against a person's mean distance to everyone else."""
-    tiles, (figure, (axes,)) = analysed(source).table("tiles"), canvas()
+    tiles, (figure, (axes,)) = analysed(source).table("tiles"), canvas(ax=ax)
     columns = ["mean_distance", "mean_degree", "expected_mean_degree"]
     bins = pd.cut(tiles["mean_distance"].fillna(0), _BINS)
     totals = (
@@ -87,9 +88,9 @@ def degree_by_distance(source: Source) -> Figure:
     return figure
 
 
-def expected_degree(source: Source) -> Figure:
+def expected_degree(source: Source, *, ax: Where = None) -> Drawn:
     """Each person's degree against their expected degree: the mean and its spread, in bins."""
-    measures, (figure, (axes,)) = analysed(source).measures, canvas()
+    measures, (figure, (axes,)) = analysed(source).measures, canvas(ax=ax)
     axes.set(title="Degree against its expectation", xlabel="Expected degree", ylabel="Degree")
     people = pd.DataFrame({"degree": measures.degree, "expected": measures.expected.degree})
     if people["expected"].isna().any():
@@ -106,9 +107,9 @@ def expected_degree(source: Source) -> Figure:
     return figure
 
 
-def households(source: Source) -> Figure:
+def households(source: Source, *, ax: Where = None) -> Drawn:
     """Household types and sizes, and people's roles, beside the input tables."""
-    analysis, (figure, axes) = analysed(source), canvas(3, height=4)
+    analysis, (figure, axes) = analysed(source), canvas(3, height=4, ax=ax)
     types, sizes, roles = (
         analysis.table(f"household_{part}") for part in ("types", "sizes", "roles")
     )
@@ -128,4 +129,28 @@ def households(source: Source) -> Figure:
             panel, labels, 100 * table["share"], 100 * table["expected_share"], "Tables"
         )
         panel.set(title=title, ylabel="%")
+    return figure
+
+
+def age_bands(source: Source, *, ax: Where = None) -> Drawn:
+    """People by age, beside the age table."""
+    table, (figure, (axes,)) = analysed(source).table("age_bands"), canvas(ax=ax)
+    bars_beside_target(
+        axes, table["age_band"], 100 * table["share"], 100 * table["expected_share"], "Table"
+    )
+    axes.set(title="Ages", ylabel="% of people")
+    return figure
+
+
+def degree_by_density(source: Source, *, ax: Where = None) -> Drawn:
+    """Mean degree of each tenth of the people, ranked by their tile's density."""
+    table, (figure, (axes,)) = analysed(source).table("density"), canvas(ax=ax)
+    points_beside_target(axes, table["tenth"], table["mean_degree"], table["expected_mean_degree"])
+    name_ticks(
+        axes.xaxis,
+        table["residents_per_km2"].map("{:,.0f}".format).tolist(),
+        table["tenth"].to_numpy(),
+    )
+    axes.set(title="Degree and density", xlabel="Residents per km\u00b2", ylabel="Mean degree")
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     return figure

@@ -1,15 +1,16 @@
 """All that a network is: plain fields, and the views of them that several modules need."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from usn_gpu.compute.protocols import Layers, to_host
 from usn_gpu.errors import check_choice
+from usn_gpu.inputs.taken import Reading
 from usn_gpu.inputs.territory import Territory
+from usn_gpu.support.manifests import NETWORK_VERSION
 
-FORMAT, FORMAT_VERSION = "usn-gpu network", 2
 # A network with just these is written in format 1, which every release reads.
 FORMAT_1_LAYERS = ("household", "friendship")
 FORMAT_1_COLUMNS = ("tile", "age", "age_group", "fitness", "household", "role")
@@ -21,6 +22,7 @@ class Record:
     territory: Territory
     columns: dict[str, Any]  # a record.columns.Column for each name, in the order of the ids
     layers: Layers  # sorted edges u < v, on the host or the device; no pair is in two layers
+    inputs: dict[str, Reading] = field(default_factory=dict)  # as the model used them
 
     def __len__(self) -> int:
         return len(self.columns["tile"])
@@ -40,7 +42,7 @@ class Record:
         manifest = self.manifest | {"format_version": 1, "counts": counts}
         is_plain = (tuple(self.layers), tuple(self.columns)) == (FORMAT_1_LAYERS, FORMAT_1_COLUMNS)
         if not is_plain or self.territory.columns or self.manifest["config"].get("people"):
-            manifest |= {"format_version": FORMAT_VERSION, "layers": list(self.layers)}
+            manifest |= {"format_version": NETWORK_VERSION, "layers": list(self.layers)}
         return replace(self, manifest=manifest)
 
     def select(self, layer: str) -> Layers:

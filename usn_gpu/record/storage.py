@@ -1,4 +1,4 @@
-"""A Record on disk: three Parquet files and a manifest. docs/formats.md describes them."""
+"""A Record on disk: three Parquet files, its inputs and a manifest, as in docs/formats.md."""
 
 import json
 import os
@@ -13,16 +13,23 @@ import pyarrow.parquet as pq
 
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.households import ROLES
+from usn_gpu.inputs.stored import read_readings, write_readings
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.record.batches import edge_batches, people_batches, tile_table
 from usn_gpu.record.columns import Coded, from_arrow
-from usn_gpu.record.core import FORMAT, FORMAT_1_LAYERS, FORMAT_VERSION, Record
-from usn_gpu.record.validation import check_arrays, check_manifest, checksum
+from usn_gpu.record.core import FORMAT_1_LAYERS, Record
+from usn_gpu.record.validation import check_arrays, check_manifest
 from usn_gpu.support import atomic
-from usn_gpu.support.manifests import check_version, read_json
+from usn_gpu.support.manifests import (
+    NETWORK_FORMAT,
+    STORED_INPUTS,
+    checksum,
+    read_json,
+    read_network_manifest,
+)
+from usn_gpu.support.manifests import NETWORK_MANIFEST as MANIFEST
 from usn_gpu.support.progress import Progress, silent
 
-MANIFEST = "manifest.json"
 _TABLES = ("people.parquet", "edges.parquet", "tiles.parquet")
 _ROWS_PER_GROUP = 1 << 20
 
@@ -30,9 +37,8 @@ _ROWS_PER_GROUP = 1 << 20
 def _write_parquet(path: Path, batches: Iterator[pa.Table], total: int, progress: Progress) -> None:
     first = next(batches)
     labels = [field.name for field in first.schema if pa.types.is_dictionary(field.type)]
-    rising = {
-        name: "DELTA_BINARY_PACKED" for name in ("id", "u", "tile") if name in first.schema.names
-    }
+    whole = {field.name for field in first.schema if field.type == pa.int32()}
+    rising = dict.fromkeys(sorted(whole & {"id", "u", "tile"}), "DELTA_BINARY_PACKED")
     with pq.ParquetWriter(
         path, first.schema, use_dictionary=labels, column_encoding=rising, write_page_checksum=True
     ) as writer:
@@ -54,7 +60,7 @@ def check_target(path: str | os.PathLike, overwrite: bool) -> Path:
     if not target.is_dir():
         raise InputError(f"{path} is a file, and a network is a folder. Choose another name.")
     if names := atomic.contents(target):
-        if (read_json(target / MANIFEST) or {}).get("format") != FORMAT:
+        if (read_json(target / MANIFEST) or {}).get("format") != NETWORK_FORMAT:
             raise InputError(
                 f"{path} is not empty and is not a usn-gpu network, so it is never replaced. "
                 "Choose another folder."
@@ -64,7 +70,7 @@ def check_target(path: str | os.PathLike, overwrite: bool) -> Path:
                 f"{path} already holds a network. Replace it with --overwrite (overwrite=True in "
                 "Python), or choose another folder."
             )
-        if foreign := sorted(names - {MANIFEST, *_TABLES}):
+        if foreign := sorted(names - {MANIFEST, STORED_INPUTS, *_TABLES}):
             raise InputError(
                 f"{path} also holds {', '.join(foreign[:5])}, which replacing it would delete. "
                 "Move that out, or choose another folder."
@@ -85,7 +91,9 @@ def save(
     with atomic.new_folder(check_target(path, overwrite)) as folder:
         for name, (batches, total) in zip(_TABLES, sources, strict=True):
             _write_parquet(folder / name, batches, total, progress)
-        sizes = {name: {"bytes": (folder / name).stat().st_size} for name in _TABLES}
+        if record.inputs:
+            write_readings(folder / STORED_INPUTS, record.inputs)
+        sizes = {own.name: {"bytes": own.stat().st_size} for own in sorted(folder.iterdir())}
         files = sizes | {MANIFEST: {"sha256": checksum(record.manifest)}}
         manifest = json.dumps({**record.manifest, "files": files}, indent=2)
         (folder / MANIFEST).write_bytes(f"{manifest}\n".encode())
@@ -126,23 +134,11 @@ def _edges_by_layer(path: Path) -> dict[str, int]:
     return counts
 
 
-def _read_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
-    if not (folder / MANIFEST).is_file():
-        if (folder / "sweep.json").is_file():
-            raise InputError(f"{shown} is a sweep. Name one of the networks that it kept.")
-        raise InputError(f"{shown} is not a saved network: it has no {MANIFEST}. Check the path.")
-    manifest = read_json(folder / MANIFEST)
-    if manifest is None or manifest.get("format") != FORMAT:
-        raise InputError(f"{folder / MANIFEST} is truncated, or not usn-gpu's. Restore a copy.")
-    check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
-    check_manifest(manifest, folder / MANIFEST)
-    return manifest
-
-
 def load(path: str | os.PathLike) -> Record:
     folder = atomic.resolve(path)
     atomic.recover(folder)
-    manifest = _read_manifest(folder, path)
+    manifest = read_network_manifest(folder, path)
+    check_manifest(manifest, folder / MANIFEST)
     name = MANIFEST
     try:
         files, counts, model = manifest.pop("files"), manifest["counts"], manifest["model"]
@@ -171,6 +167,7 @@ def load(path: str | os.PathLike) -> Record:
             "Restore a copy, or generate the network again from its seed."
         ) from None
     layers = dict(zip(names, zip(np.split(u, ends), np.split(v, ends), strict=True), strict=True))
-    record = Record(manifest, territory, people, layers)
+    inputs = read_readings(folder / STORED_INPUTS) if STORED_INPUTS in files else {}
+    record = Record(manifest, territory, people, layers, inputs)
     check_arrays(record, by_layer, folder / MANIFEST)
     return record

@@ -1,9 +1,7 @@
-"""Checks that a saved manifest is whole, unedited, and true of the arrays beside it."""
+"""Checks that a saved manifest is whole, and true of the arrays beside it."""
 
-import hashlib
-import json
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
@@ -36,6 +34,17 @@ class _Households(Shape):
         return self
 
 
+class _Sites(Shape):
+    size_shares: list[NonNegativeFloat]
+
+
+class _Taken(Shape):
+    file: str
+    column: str
+    rows: int
+    total: float | None
+
+
 class _Model(Shape):
     tile_size: PositiveFloat
     crs: str | None
@@ -48,6 +57,7 @@ class _Model(Shape):
     scale: Matrix
     expected_friendships: Matrix
     households: _Households | None
+    sites: dict[Literal["school", "work"], _Sites] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _agrees(self) -> Self:
@@ -77,22 +87,14 @@ class _Config(Shape):
 class _Manifest(Shape):
     seed: Annotated[int, Field(ge=0, le=limits.SEED)]
     config: _Config
-    input_hashes: dict[str, str]
     versions: dict[str, str]
     backend: str
     backend_reason: str
     counts: _Counts
     warnings: list[str]
     model: _Model
-    files: dict[str, dict[str, Any]]
+    inputs: dict[str, _Taken] = Field(default_factory=dict)
     layers: list[str] = Field(default_factory=lambda: list(FORMAT_1_LAYERS))
-
-
-def checksum(manifest: dict[str, Any]) -> str:
-    """Of all that decides the graph or its figures. The name and credit may be edited."""
-    covered = {key: manifest.get(key) for key in ("seed", "counts", "model", "input_hashes")}
-    config = manifest["config"] | {"name": None, "credit": None}
-    return hashlib.sha256(json.dumps([covered, config], sort_keys=True).encode()).hexdigest()
 
 
 def check_manifest(manifest: dict[str, Any], path: Path) -> None:
@@ -104,9 +106,6 @@ def check_manifest(manifest: dict[str, Any], path: Path) -> None:
         or sum(by_layer) != counts["edges"]
     ):
         raise damaged(path, "the counts of its layers do not add up to counts.edges")
-    written = manifest["files"].get(path.name)  # release 0.1.0 wrote none
-    if written is not None and written.get("sha256") != checksum(manifest):
-        raise damaged(path, "its seed, counts, model or config are not as they were written")
 
 
 def check_arrays(record: Record, edges_by_layer: dict[str, int], path: Path) -> None:

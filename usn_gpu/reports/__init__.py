@@ -31,7 +31,7 @@ def report(
     overwrite: bool = False,
     backend: str = "auto",
     threads: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Path:
     """Write an HTML page of figures, plots and provenance, and return its path.
 

@@ -13,7 +13,9 @@ import usn_gpu.plots as plots
 from usn_gpu._version import __version__
 from usn_gpu.analysis import Analysis
 from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
+from usn_gpu.analysis.sites import site_layers
 from usn_gpu.compute.chunks import together
+from usn_gpu.inputs.taken import in_a_line
 from usn_gpu.plots.canvas import pixels, png
 from usn_gpu.plots.sweeps import MOST_CURVES
 from usn_gpu.support.progress import Progress
@@ -23,9 +25,16 @@ from usn_gpu.sweeps.summary import grid_value
 
 _HEADLINES = ("people", "edges", "mean_degree", "giant_percent", "transitivity", "path_length")
 _MOST_DISTRIBUTION_PLOTS, _MOST_ROWS = 6, 500
+_SITES = "Schools and workplaces"
 _SECTIONS = {
     "The place": (plots.population_map, plots.degree_maps),
-    "Degrees": (plots.degree_distribution, plots.expected_degree, plots.degree_by_distance),
+    "Degrees": (
+        plots.degree_distribution,
+        plots.expected_degree,
+        plots.degree_by_distance,
+        plots.degree_by_density,
+        plots.transitivity,
+    ),
     "Ages and distance": (
         plots.degree_by_age,
         plots.age_mixing,
@@ -33,7 +42,8 @@ _SECTIONS = {
         plots.edge_lengths,
     ),
     "Structure": (plots.components, plots.path_lengths, plots.clustering, plots.communities),
-    "Households": (plots.households,),
+    "Households": (plots.households, plots.age_bands),
+    _SITES: (plots.site_map, plots.site_sizes, plots.commutes),
 }
 
 
@@ -62,6 +72,7 @@ def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
 def network_page(analysis: Analysis, layer: str, communities: bool, progress: Progress) -> str:
     measures, record = analysis.measures, analysis.measures.record
     wanted = [plot for own in _SECTIONS.values() for plot in own if plot is not plots.communities]
+    wanted = [plot for plot in wanted if site_layers(record) or plot not in _SECTIONS[_SITES]]
     method = analysis.community_method if communities else None
     figures: dict[str, Any] = {}
     pictures: dict[Any, dict] = {}
@@ -90,6 +101,7 @@ def network_page(analysis: Analysis, layer: str, communities: bool, progress: Pr
         analysis=analysis,
         community_method=method,
         refined=measures.refine,
+        inputs={key: in_a_line(own) for key, own in record.manifest.get("inputs", {}).items()},
         headlines=[labelled[name] for name in _HEADLINES],
         figures=labelled.values(),
         sections=sections,

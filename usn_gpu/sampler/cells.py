@@ -1,5 +1,7 @@
 """A binary tree of cells over tiles in Morton order, so that each cell is one run of tiles."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from usn_gpu.compute.jit import at, helper
@@ -41,6 +43,9 @@ class CellTree:
             children = result[self.left[parents[0]] : self.left[parents[-1]] + 2]
             result[parents] = np.maximum(children[::2], children[1::2])
         return result
+
+
+cell_tree = lru_cache(maxsize=2)(CellTree)
 
 
 @helper

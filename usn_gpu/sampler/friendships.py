@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
+from usn_gpu.backend import host
 from usn_gpu.compute.chunks import together
 from usn_gpu.compute.plan import Coins, SamplingPlan
 from usn_gpu.compute.protocols import Backend
@@ -15,12 +17,14 @@ from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.inputs.territory import Territory
 from usn_gpu.model import decay as decays
 from usn_gpu.model import mixing
+from usn_gpu.model.balance import balanced
 from usn_gpu.model.people import People
 from usn_gpu.model.streams import Stream, stream_keys
 from usn_gpu.sampler.blocks import draw_blocks
-from usn_gpu.sampler.cells import CellTree
+from usn_gpu.sampler.cells import CellTree, cell_tree
 from usn_gpu.sampler.coins import LikelyPairs, likely_pairs
 from usn_gpu.sampler.pairs import PairModel
+from usn_gpu.sampler.ring import plan_ring
 
 _TOLERATED_LOSS = 0.001
 
@@ -33,6 +37,12 @@ class Expectation:
     edges: np.ndarray  # (groups, groups), before capping
     capping_loss: float
     notes: list[str]
+    fitness: np.ndarray  # as the pairs have it, which `balance` changes
+    balance: dict[str, Any] | None
+
+
+class TooManyFriends(InputError):
+    largest: float  # the mean degree that would fit
 
 
 @lru_cache(maxsize=2)
@@ -43,7 +53,7 @@ def _geometry(
     decay = decays.decay_table(spec, territory.shape, territory.tile_size)
     flattened = decays.flatten(decay, *territory.local)
     decay.flags.writeable = False
-    return CellTree(territory), decay, *flattened
+    return cell_tree(territory), decay, *flattened
 
 
 def _largest_fitting_factor(likely: LikelyPairs, expected_edges: float) -> float:
@@ -63,13 +73,15 @@ def _check_capping(likely: LikelyPairs, expected_edges: float, mean_degree: floa
     if loss > _TOLERATED_LOSS * expected_edges:
         largest = mean_degree * _largest_fitting_factor(likely, expected_edges)
         step = 10.0 ** (math.floor(math.log10(largest)) - 2)
-        raise InputError(
+        error = TooManyFriends(
             f"friendship.mean_degree: {mean_degree:g} does not fit these people: some pairs would "
             f"need a probability over 1, and capping them would lose {loss / expected_edges:.2%} "
             f"of the friendships (the limit is {_TOLERATED_LOSS:.1%}). The largest mean_degree "
             f"that fits at this seed is {math.floor(largest / step) * step:.3g}. A gentler "
             "distance decay or fitness allows more."
         )
+        error.largest = largest
+        raise error
     return loss
 
 
@@ -82,6 +94,12 @@ def plan_friendships(
 ) -> tuple[SamplingPlan, Expectation]:
     territory, mean_degree = scenario.territory, scenario.config.friendship.mean_degree
     tree, decay, tile_position, flat_decay = _geometry(territory, scenario.distance)
+    cohesion, balance = scenario.config.friendship.cohesion, None
+    if scenario.config.friendship.balance and mean_degree:
+        # On the host for either backend, so that both go on from the same numbers.
+        row, col = territory.local
+        field = partial(host(threads).field, row=row, col=col, decay=decay)
+        people, balance = balanced(people, scenario, field)
     cumulative = np.zeros(len(people) + 1, np.int64)
     # Borrowing this array for the squares spares the page faults of another.
     squares = people.per_segment(np.add, np.square(people.fitness, out=cumulative[1:].view(float)))
@@ -127,15 +145,11 @@ def plan_friendships(
         notes.append("There are no friendships: the contacts and the distance decay allow no pair.")
     elif mean_degree > 0 and (mixed[edges == 0] > 0).any():
         notes.append("Some age groups are out of each other's reach; other pairs make up for them.")
-    plan = SamplingPlan(
-        people.fitness,
-        people.unit,
-        cumulative,
-        people.per_person(tile_position),
-        flat_decay,
-        None,
-        sure,
-        doubtful,
-        coins,
-    )
-    return plan, Expectation(scale, edges, loss, notes)
+    position, ring = people.per_person(tile_position), None
+    if cohesion and expected_edges:
+        ring = plan_ring(
+            people, territory, (decay, scale, position), cohesion, expected_edges, seed
+        )
+    pairs = people.fitness, people.unit, cumulative, position, flat_decay
+    plan = SamplingPlan(*pairs, None, sure, doubtful, coins, len(people), people.ids, ring)
+    return plan, Expectation(scale, edges, loss, notes, people.fitness, balance)

@@ -14,6 +14,7 @@ FREE_CELLS, CELLS_PER_PERSON = 4_000_000, 200  # and what its residents justify 
 AGE_BANDS = 127
 OLDEST_AGE = 127
 HOUSEHOLD_SIZE = 100
+SITE_SIZE = 10_000  # of a school or a workplace
 PEOPLE = 2_000_000_000
 SEED = 2**63 - 1
 SWEEP_POINTS = 10_000

@@ -1,12 +1,17 @@
 """The JSON files that describe what is stored."""
 
+import hashlib
 import json
+import os
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
 from usn_gpu.errors import InputError
+
+NETWORK_FORMAT, NETWORK_VERSION = "usn-gpu network", 2
+NETWORK_MANIFEST, STORED_INPUTS = "manifest.json", "inputs.npz"
 
 
 class Shape(BaseModel):
@@ -49,3 +54,34 @@ def check_version(record: dict[str, Any], path: Path, newest: int) -> None:
         )
     if type(version) is not int or version not in range(1, newest + 1):
         raise InputError(f"{path} is damaged: it has no valid format_version. Restore a copy.")
+
+
+class _Provenance(Shape):
+    seed: NonNegativeInt
+    config: dict[str, Any]
+    input_hashes: dict[str, str]
+    files: dict[str, dict[str, Any]]
+
+
+def checksum(manifest: dict[str, Any]) -> str:
+    """Of all that decides the graph or its figures. The name and credit may be edited."""
+    covered = {key: manifest.get(key) for key in ("seed", "counts", "model", "input_hashes")}
+    config = manifest["config"] | {"name": None, "credit": None}
+    return hashlib.sha256(json.dumps([covered, config], sort_keys=True).encode()).hexdigest()
+
+
+def read_network_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
+    path = folder / NETWORK_MANIFEST
+    if not path.is_file():
+        if (folder / "sweep.json").is_file():
+            raise InputError(f"{shown} is a sweep. Name one of the networks that it kept.")
+        raise InputError(f"{shown} is not a saved network: it has no {path.name}. Check the path.")
+    manifest = read_json(path)
+    if manifest is None or manifest.get("format") != NETWORK_FORMAT:
+        raise InputError(f"{path} is truncated, or not usn-gpu's. Restore a copy.")
+    check_version(manifest, path, NETWORK_VERSION)
+    check_shape(manifest, _Provenance, path)
+    written = manifest["files"].get(path.name)  # release 0.1.0 wrote none
+    if written is not None and written.get("sha256") != checksum(manifest):
+        raise damaged(path, "its seed, counts, model or config are not as they were written")
+    return manifest

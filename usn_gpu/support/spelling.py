@@ -1,10 +1,13 @@
 """Values as people read them, and as spreadsheets may safely open them."""
 
+import html
 import math
 import re
 import shlex
 import sys
+from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
 
@@ -29,3 +32,23 @@ def for_shell(argument: str) -> str:
     if sys.platform != "win32":
         return shlex.quote(argument)
     return argument if re.fullmatch(r"[\w:./\\-]+", argument) else f'"{argument}"'
+
+
+def inert_table(table: Any) -> Any:
+    """A copy of a pandas frame with all its text inert."""
+    safe = table.copy()
+    for name in table.columns[table.dtypes.map(lambda kind: kind.kind == "O")]:
+        safe[name] = table[name].map(inert)
+    return safe.rename(columns=inert)
+
+
+def html_table(caption: str, rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> str:
+    """For a notebook's cell. Dollar signs stay text, which MathJax would take for mathematics."""
+
+    def row(cells: Iterable[object], tag: str) -> str:
+        texts = (f"<{tag}>{html.escape(readable(own))}</{tag}>" for own in cells)
+        return f"<tr>{''.join(texts)}</tr>"
+
+    body = row(header, "th") + "".join(row(own, "td") for own in rows)
+    title = f"<caption>{html.escape(caption)}</caption>"
+    return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'

@@ -31,7 +31,9 @@ def _is_finished(folder: Path, job: Job, seed: int) -> bool:
     return record is not None and record["error"] is None
 
 
-def _store(folder: Path, finished: engine.Finished, done: int, total: int, progress: bool) -> None:
+def _store(
+    folder: Path, finished: engine.Finished, done: int, total: int, progress: bool | None
+) -> None:
     """Make each run durable as it arrives."""
     notes: Counter[str] = Counter()
     with progress_bar(progress, log_every=30) as report, closing(finished):
@@ -56,7 +58,7 @@ def sweep(
     client: Any = None,
     backend: str = "auto",
     measure: Measure | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> "Sweep":
     """Generate and analyse a network for every grid point and seed.
 

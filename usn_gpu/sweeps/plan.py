@@ -14,13 +14,15 @@ from usn_gpu.analysis import choose_figures
 from usn_gpu.config import ConfigSource, Draft, briefly, read_source
 from usn_gpu.config.faults import describe_faults
 from usn_gpu.config.files import is_file
-from usn_gpu.config.schema import Config, Section
+from usn_gpu.config.schema import Config
+from usn_gpu.config.sections import Section
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
 from usn_gpu.generation.stages import layer_names
 from usn_gpu.inputs.hashes import hash_files
 from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.support import bundled, limits
+from usn_gpu.support.manifests import NETWORK_MANIFEST
 
 _MOST_FAULTS = 10
 
@@ -129,6 +131,9 @@ class Plan:
     def _draft(self, base: Any) -> Draft:
         if isinstance(base, dict):
             return Draft("base", base, self.folder)
+        is_folder = isinstance(base, str) and base.lower() not in bundled.places()
+        if is_folder and is_file(self.folder / base / NETWORK_MANIFEST):
+            return Draft.read(self.folder / base)
         if isinstance(base, str) and is_file(self.folder / base):
             return Draft.read(self.folder / base)
         if (

@@ -12,9 +12,16 @@ import pandas as pd
 
 from usn_gpu.errors import warn
 from usn_gpu.support import atomic
-from usn_gpu.support.spelling import inert
+from usn_gpu.support.spelling import html_table, inert_table
 from usn_gpu.sweeps import folder as files
-from usn_gpu.sweeps.summary import summarise
+from usn_gpu.sweeps.summary import grid_value, summarise
+
+_HEADLINES = ("mean_degree", "giant_percent", "transitivity", "assortativity", "path_length")
+_SHOWN_POINTS, _SHOWN_COLUMNS = 12, 6
+
+
+def headline_figures(figures: list[str]) -> list[str]:
+    return [name for name in _HEADLINES if name in figures] or figures[:5]
 
 
 def _column(values: list[Any]) -> pd.Series:
@@ -32,11 +39,8 @@ def _column(values: list[Any]) -> pd.Series:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    safe = table.copy()
-    for name in table.columns[table.dtypes.map(lambda kind: kind.kind == "O")]:
-        safe[name] = table[name].map(inert)
     with atomic.new_file(path) as partial:
-        safe.rename(columns=inert).to_csv(partial, index=False, lineterminator="\n")
+        inert_table(table).to_csv(partial, index=False, lineterminator="\n")
 
 
 class Sweep:
@@ -141,6 +145,28 @@ class Sweep:
             self.results.to_parquet(partial, index=False)
         write_csv(self.results, self.folder / "results.csv")
         write_csv(self.summary, self.folder / "summary.csv")
+
+    def _repr_html_(self) -> str:
+        figures = self.manifest["figures"]
+        names = [name for name in self.summarised if name not in figures]
+        names = (names + headline_figures(figures))[:_SHOWN_COLUMNS]
+        shown = self.summary.head(_SHOWN_POINTS)
+        rows = [
+            [
+                *(grid_value(row[key]) for key in self.keys),
+                row["runs"],
+                *(row[f"{own}_mean"] for own in names),
+            ]
+            for row in shown.to_dict("records")
+        ]
+        which = (
+            f"the first {len(shown)} of {len(self.summary)} points"
+            if len(shown) < len(self.summary)
+            else "each point"
+        )
+        counts = f"{len(self.results)} runs, {len(self.failures)} failed"
+        caption = f"{self.manifest['name']}: {counts}. Means at {which}."
+        return html_table(caption, rows, [*self.keys, "runs", *names])
 
     def __repr__(self) -> str:
         counts = f"{len(self.results)} runs, {len(self.failures)} failed"

@@ -21,6 +21,19 @@ extern "C" __global__ void mark_edges(i64 count, i64 people, const i64* keys,
     }
 }
 
+// Unmarks the keys that are among an earlier layer's sorted edges.
+extern "C" __global__ void drop_taken(i64 count, const i64* keys, i64 edges, const int* u,
+                                      const int* v, int* keep) {
+    FOR_EACH(k, count) {
+        i64 low = 0, high = edges - 1;
+        while (low < high) {
+            const i64 middle = (low + high) >> 1;
+            if (((i64)u[middle] << 32 | v[middle]) < keys[k]) low = middle + 1; else high = middle;
+        }
+        if (((i64)u[low] << 32 | v[low]) == keys[k]) keep[k] = 0;
+    }
+}
+
 // kept is the running sum of keep.
 extern "C" __global__ void write_edges(i64 count, const i64* keys, const int* kept, int* u, int* v) {
     FOR_EACH(k, count) {

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 from rasterio import Affine
 from rasterio.windows import Window
 
-from usn_gpu.config.schema import TableFile, TerritoryConfig
+from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.config.sections import TableFile
 from usn_gpu.errors import some
 from usn_gpu.inputs import vocabulary as words
 from usn_gpu.inputs.listing import Listing, read_listing

@@ -1,0 +1,58 @@
+"""The columns that a household survey and a table of residents share."""
+
+import numpy as np
+
+from usn_gpu.errors import some
+from usn_gpu.inputs import vocabulary as words
+from usn_gpu.inputs.listing import Listing
+from usn_gpu.support import limits
+
+AGE, SEX = words.SINGLE_YEARS, words.SEX
+HOUSEHOLD = frozenset(("household", "household_id", "householdid", "hh", "hhid", "hh_id"))
+
+
+def required(listing: Listing, spellings: frozenset[str], name: str) -> int:
+    if (at := listing.find(spellings, name)) is None:
+        raise listing.fault(f"has no column '{name}'. Its columns: {some(listing.names, 30)}.")
+    return at
+
+
+def read_age(listing: Listing, at: int) -> np.ndarray:
+    age = listing.numbers(at, small=True)
+    if len(rows := np.flatnonzero(age >= limits.OLDEST_AGE)):
+        raise listing.fault(f"{age[rows[0]]:g} is not an age in years. Correct it.", rows)
+    return age
+
+
+def read_sex(listing: Listing, at: int) -> np.ndarray:
+    """Indices into SEXES. Codes such as 1 and 2 mean different things in different surveys."""
+    codes, distinct = listing.codes(at)
+    spelled = [words.word(str(value)) for value in distinct]
+    known = [0 if own in words.FEMALE else 1 if own in words.MALE else -1 for own in spelled]
+    sex = np.array(known, np.int8)[codes]
+    if len(rows := np.flatnonzero(sex < 0)):
+        value = str(distinct[codes[rows[0]]])[:40]
+        raise listing.fault(
+            f"'{value}' is not a sex. Write female or male, or drop the column.", rows
+        )
+    return sex
+
+
+def read_household(listing: Listing, at: int) -> np.ndarray:
+    """Numbers from 0, in the order in which households first appear."""
+    if len(rows := np.flatnonzero(listing.is_missing(at))):
+        raise listing.fault("the household is missing. Give everyone one.", rows)
+    household, _ = listing.encoded(at)
+    size = np.bincount(household)
+    if size.max() > limits.HOUSEHOLD_SIZE:
+        raise listing.fault(
+            f"this household has {size.max():,} members, over the limit of "
+            f"{limits.HOUSEHOLD_SIZE}. Give each household a number of its own.",
+            np.flatnonzero(household == size.argmax()),
+        )
+    return household
+
+
+def first_members(household: np.ndarray) -> np.ndarray:
+    """The first row of each household, if they are numbered as they first appear."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(household), prepend=-1))

@@ -1,0 +1,111 @@
+"""Weights on each tile's fitness, so that where people live does not decide their friends."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from usn_gpu.compute.jit import at, compiled
+from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.model import mixing
+from usn_gpu.model.people import People, to_fixed_point
+
+_MOST_ROUNDS, _SETTLED, _DAMPING = 30, 1e-3, 0.6
+_LIKELIEST = 0.9  # no weight raises a pair's probability beyond this
+_WEIGHTS = 1e-6, 1e6
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    """To 14 bits, far above the noise in which two machines' transforms differ."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2.0**14), exponent - 14)
+
+
+@compiled
+def _weigh(
+    own: np.ndarray,
+    starts: np.ndarray,
+    weight: np.ndarray,
+    ceiling: np.ndarray,
+    fitness: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Write the weighted fitness, and sum it and its square by group and tile."""
+    for group in range(len(starts)):
+        for tile in range(len(weight)):
+            mass = squares = 0.0
+            for person in range(at(starts[group, tile]), at(starts[group, tile + 1])):
+                value = min(own[person] * weight[tile], max(ceiling[group], own[person]))
+                fitness[person], mass, squares = value, mass + value, squares + value * value
+            sums[0, group, tile], sums[1, group, tile] = mass, squares
+
+
+class _Trial:
+    """The model at some weights. `field` is each group's pull on each tile, from the others."""
+
+    def __init__(
+        self, people: People, scenario: Scenario, field: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self._people, self._field, self._mean_degree = (
+            people,
+            field,
+            scenario.config.friendship.mean_degree,
+        )
+        self._mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
+        self.fitness, self.ceiling = np.empty(len(people)), np.full(len(people.starts), np.inf)
+
+    def ends(self, weight: np.ndarray) -> np.ndarray:
+        """Expected ends of friendships by group and tile. Also moves the ceilings to this scale."""
+        people = self._people
+        mass, squares = sums = np.empty((2, len(people.starts), len(weight)))
+        _weigh(people.fitness, people.starts, weight, self.ceiling, self.fitness, sums)
+        pull = np.maximum(self._field(mass), 0)
+        attraction = mixing.total_attraction(np.einsum("it,jt->ij", mass, pull), mass, squares)
+        scale, _ = mixing.scales_and_edges(self._mean_degree, len(people), self._mixed, attraction)
+        self.ceiling = _rounded(np.sqrt(_LIKELIEST / np.maximum(scale.max(axis=1), 1e-200)))
+        ends = mass * np.einsum("ij,jt->it", scale, pull + mass) - np.diag(scale)[:, None] * squares
+        return np.maximum(ends, 0)
+
+
+def balanced(
+    people: People, scenario: Scenario, field: Callable[[np.ndarray], np.ndarray]
+) -> tuple[People, dict[str, Any]]:
+    """The people with their weighted fitness, and how well the weights converged."""
+    trial, share = _Trial(people, scenario, field), scenario.territory.residents / len(people)
+    own, weight = people.per_segment(np.add, people.fitness), np.ones(len(share))
+    ends, mass = trial.ends(weight), own.sum(axis=0)
+    # A tile should have what people of its ages and fitness have on average, over the territory.
+    target = np.einsum("g,gt->t", ends.sum(axis=1) / np.maximum(own.sum(axis=1), 1e-200), own)
+
+    def reached(ends: np.ndarray) -> np.ndarray:
+        return np.divide(ends.sum(axis=0), target, out=np.ones(len(share)), where=target > 0)
+
+    def rescaled(weight: np.ndarray) -> np.ndarray:
+        """To a geometric mean of 1, since only their ratios matter."""
+        usual = np.exp(np.average(np.log(weight), weights=mass))
+        return _rounded(np.clip(weight / usual, *_WEIGHTS))
+
+    ratio, rounds, change = reached(ends), 0, np.inf
+    while change > _SETTLED and rounds < _MOST_ROUNDS:
+        step = np.clip(ratio, 0.01, 100) ** -_DAMPING
+        weight = rescaled(np.where(ratio > 1e-9, weight * step, weight))
+        before, ratio = ratio, reached(trial.ends(weight))
+        rounds, change = rounds + 1, np.sum(share * np.abs(ratio - before))
+    gap = np.abs(ratio - 1)
+    weight = rescaled(weight**scenario.config.friendship.balance)
+    for _ in range(_MOST_ROUNDS):
+        before = trial.ceiling
+        trial.ends(weight)
+        if np.allclose(trial.ceiling, before, rtol=0.02):
+            break
+    held = trial.fitness < people.fitness * people.per_person(weight)
+    report = {
+        "rounds": rounds,
+        "converged": bool(change <= _SETTLED),
+        "mean_gap": round(float(np.sum(share * gap)), 5),
+        "people_in_tiles_10_percent_off": round(float(share[gap > 0.1].sum()), 5),
+        "people_at_the_bound": round(float(held.mean()), 5),
+    }
+    unit = to_fixed_point(trial.fitness, trial.fitness.sum())
+    return replace(people, fitness=trial.fitness, unit=unit), report

@@ -1,0 +1,111 @@
+"""Which tables a new configuration names, and what its reader should know of them."""
+
+from pathlib import Path
+from typing import Any
+
+from usn_gpu.config.schema import Config, HouseholdsConfig
+from usn_gpu.config.sections import OfCountry, TableFile
+from usn_gpu.support import bundled
+from usn_gpu.support.countries import Country
+
+_ITALIAN = {"italy", "italy_5year", "florence", "viterbo", "sabaudia", "rome"}
+_BUNDLED_CREDITS = {
+    "ages": "Ages: ISTAT, Italy.",
+    "households": "Households: Banca d'Italia, Survey on Household Income and Wealth, Italy.",
+    "friendship.contacts": "Contacts: POLYMOD (Mossong et al. 2008), {}.",
+}
+_COUNTRY_CREDITS = {
+    "ages": "Ages: UN World Population Prospects 2024.",
+    "households": "Households: fitted to the UN Database on Household Size and Composition 2022.",
+    "friendship.contacts": "Contacts: Prem et al.",
+}
+_LOCAL_FORMS = {
+    "ages": "a census table: `ages: ages.csv`",
+    "households": "a survey: `households: {sample: survey.csv}`",
+    "friendship.contacts": "a matrix: `contacts: matrix.csv`",
+}
+
+
+def defaults(country: Country | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The country's tables; for Italy, or no country, the paper's."""
+    papers = {"roles": "italy", "sizes": "italy"}
+    if country is None or country.iso3 == "ITA":
+        friendship = {"mean_degree": 5, "contacts": country and "italy"}
+        return {"ages": "italy", "households": papers, "friendship": friendship}
+    own = {"country": country.iso3}
+    households = papers if {"households.roles", "households.sizes"} & given.keys() else own
+    return {
+        "ages": own,
+        "households": households,
+        "friendship": {"mean_degree": 5, "contacts": own},
+    }
+
+
+def _sections(config: Config) -> list[tuple[str, Any]]:
+    households = config.households
+    homes = (
+        [households.roles, households.sizes]
+        if isinstance(households, HouseholdsConfig)
+        else [households]
+    )
+    return [
+        ("ages", config.ages),
+        *(("households", own) for own in homes),
+        ("friendship.contacts", config.friendship.contacts),
+    ]
+
+
+def _bundled(config: Config) -> dict[str, str]:
+    """The short name of each bundled table in use, by its key."""
+    files = ((key, own.file) for key, own in _sections(config) if isinstance(own, TableFile))
+    return {key: name for key, name in files if not Path(name).is_absolute()}
+
+
+def _of_country(config: Config) -> list[str]:
+    return [key for key, section in _sections(config) if isinstance(section, OfCountry)]
+
+
+def credits(config: Config) -> list[str]:
+    shipped = [_BUNDLED_CREDITS[key].format(table) for key, table in _bundled(config).items()]
+    return shipped + [_COUNTRY_CREDITS[key] for key in _of_country(config)]
+
+
+def national_averages(config: Config) -> dict[str, str]:
+    national = [
+        *_of_country(config),
+        *(key for key, name in _bundled(config).items() if name.startswith("italy")),
+    ]
+    return {
+        key: f"This is a national average. For local figures, give {_LOCAL_FORMS[key]}."
+        for key in national
+    }
+
+
+def caveats(config: Config, country: Country | None) -> dict[str, str]:
+    found = {}
+    if country is None or country.iso3 != "ITA":
+        where = f"not {country.name}'s" if country else "and may not suit this place"
+        found = {
+            key: f"`{key}` uses Italy's tables, {where}. "
+            "Give --country or local ones, or say so with results."
+            for key, name in _bundled(config).items()
+            if name in _ITALIAN
+        }
+    if config.friendship.contacts is None:
+        found["friendship.contacts"] = (
+            "There is no contact matrix, so mixing is age-blind. Give --country, a file, or one of "
+            f"{', '.join(bundled.tables('contacts'))}."
+        )
+    return found
+
+
+def offer_of_layers(config: Config, country: Country | None) -> str:
+    if config.schools or config.work:
+        return ""
+    code = country.iso3 if country else "ITA"
+    return (
+        "# For schools and workplaces, remove the # from the last two lines. Friendships must\n"
+        f"# then leave those out: use `contacts: {{country: {code}, setting: community}}` above.\n"
+        f"# schools: {{country: {code}}}\n"
+        f"# work: {{country: {code}}}\n"
+    )

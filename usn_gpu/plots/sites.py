@@ -1,0 +1,95 @@
+"""Plots of schools and workplaces."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from usn_gpu.analysis.sites import site_layers
+from usn_gpu.model.streams import Stream, generator
+from usn_gpu.plots.canvas import (
+    FIT,
+    Drawn,
+    Source,
+    Where,
+    analysed,
+    bars_beside_target,
+    canvas,
+    note,
+    points_beside_target,
+)
+from usn_gpu.plots.maps import draw_tiles
+
+_TITLES = {"school": "Schools", "work": "Workplaces"}
+_MOST_DOTS = 4000
+# Commuters in Sardinia's census (ISTAT), by kilometres from home to work.
+_OBSERVED_COMMUTES = (0.5, 2.5), (21, 52)
+
+
+def _panels(source: Source, ax: Where, height: float = 3.6) -> tuple[Drawn, dict[str, Axes]]:
+    layers = site_layers(analysed(source).measures.record)
+    figure, axes = canvas(max(len(layers), 1), height, ax=ax)
+    if not layers:
+        note(axes[0], "No schools or workplaces")
+    return figure, dict(zip(layers, axes, strict=False))
+
+
+def site_map(source: Source, *, ax: Where = None) -> Drawn:
+    """The largest schools and workplaces at random points of their tiles; area shows size."""
+    analysis, (figure, panels) = analysed(source), _panels(source, ax, 4.8)
+    record, table = analysis.measures.record, analysis.table("sites")
+    territory, random = record.territory, generator(record.seed, Stream.MAP_SAMPLE, 1)
+    for layer, panel in panels.items():
+        every = table[table["layer"] == layer]
+        sites, scale = (
+            every.nlargest(_MOST_DOTS, "members"),
+            LogNorm(1, 10 * territory.residents.max()),
+        )
+        draw_tiles(panel, territory, territory.residents, cmap="Greys", norm=scale, alpha=0.45)
+        north, east = (
+            (own[sites["tile"]] + random.random_sample(len(sites))) * territory.tile_size / 1000
+            for own in territory.local
+        )
+        area = (
+            (60 * sites["members"] / sites["members"].quantile(0.99)).clip(1, 250).to_numpy(float)
+        )
+        for level in sites["level"].unique():
+            own = (sites["level"] == level).to_numpy()
+            panel.scatter(
+                east[own],
+                north[own],
+                area[own],
+                alpha=0.6,
+                linewidths=0,
+                label=level.replace("_", " "),
+            )
+        if layer == "school" and len(sites):
+            panel.legend(frameon=False, fontsize="small")
+        panel.set_title(f"{len(every):,} {_TITLES[layer].lower()}")
+    return figure
+
+
+def site_sizes(source: Source, *, ax: Where = None) -> Drawn:
+    """Pupils and workers by the size of their site, beside the law that sizes are drawn from."""
+    table, (figure, panels) = analysed(source).table("site_sizes"), _panels(source, ax)
+    for layer, panel in panels.items():
+        own = table[table["layer"] == layer]
+        bars_beside_target(
+            panel, own["from_size"], 100 * own["share"], 100 * own["expected_share"], "Law"
+        )
+        panel.set(title=f"{_TITLES[layer]} by size", xlabel="Size, from", ylabel="% of members")
+    return figure
+
+
+def commutes(source: Source, *, ax: Where = None) -> Drawn:
+    """How far from home people go. Everyone learns and works inside the territory."""
+    table, (figure, panels) = analysed(source).table("commutes"), _panels(source, ax)
+    for layer, panel in panels.items():
+        own = table[table["layer"] == layer]
+        if layer == "work":
+            panel.plot(*_OBSERVED_COMMUTES, "x", color=FIT, label="Sardinia's census")
+        share, expected = (
+            100 * np.asarray(own[name], float) for name in ("share", "expected_share")
+        )
+        points_beside_target(panel, own["within"] / 1000, share, expected, "Law")
+        panel.set(title=f"Distance to {layer}", xlabel="km", ylabel="% within", ylim=(0, 105))
+    return figure

@@ -1,0 +1,84 @@
+"""Person columns that the user brings: with their people, or later."""
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from usn_gpu.config.frames import arrow_column
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.households import SEXES
+from usn_gpu.inputs.people import PeopleTable
+from usn_gpu.model.sites import COLUMNS
+from usn_gpu.record.columns import Coded, Column, from_arrow, plain, to_arrow
+from usn_gpu.record.core import FORMAT_1_COLUMNS, Record
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    return name if name not in taken else free_name(f"own_{name}", taken)
+
+
+def given_columns(table: PeopleTable, ours: Mapping[str, Any]) -> dict[str, Column]:
+    """A column that has the name of one of ours gets `own_` before it, unless the two are equal."""
+    found: dict[str, Column] = {"lon": table.x, "lat": table.y} if table.in_degrees else {}
+    ours = {"id": np.arange(len(table.age)), **ours, **found}
+    for name, values in table.columns.items():
+        column = from_arrow(values)
+        if name not in ours:
+            found[name] = column
+        elif not (isinstance(column, np.ndarray) and np.array_equal(column, ours[name])):
+            found[free_name(name, {*ours, *found, *table.columns})] = column
+    return found
+
+
+def as_column(name: str, values: Any, people: int) -> Column:
+    """A copy of one value for each person, or of one for all. A Series goes by its index of ids."""
+    import pandas as pd
+
+    if hasattr(values, "to_pandas") and not isinstance(values, pd.Series):
+        values = values.to_pandas()
+    elif hasattr(values, "__cuda_array_interface__"):
+        values = values.get()
+    if pd.api.types.is_scalar(values):
+        values = pd.Series(values, pd.RangeIndex(people))
+    try:
+        series = pd.Series(values, copy=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"'{name}' must be one value for each person ({error}).") from None
+    if len(series) != people:
+        raise InputError(
+            f"'{name}' has {len(series):,} values, but there are {people:,} people. "
+            "Give one for each, in the order of their ids."
+        )
+    if not series.index.equals(ids := pd.RangeIndex(people)):
+        if not (series.index.is_unique and series.index.isin(ids).all()):
+            raise InputError(
+                f"the index of '{name}' is not the people's ids. "
+                "Give its `.to_numpy()` if it is in their order."
+            )
+        series = series.reindex(ids)
+    column = pa.table([arrow_column(series)], [name])[0]
+    return from_arrow(column.cast(pa.string()) if column.type == pa.null() else column)
+
+
+def _as_sex(column: Column) -> Column:
+    """The simulators take a sex that is spelled as ours."""
+    codes = pc.index_in(plain(to_arrow(column)).cast(pa.string()), pa.array(SEXES))
+    return column if codes.null_count else Coded(np.asarray(codes, np.int8), SEXES)
+
+
+def with_columns(record: Record, given: Mapping[str, Any]) -> Record:
+    of_sites = (
+        name for layer in record.manifest["model"].get("sites", ()) for name in COLUMNS[layer]
+    )
+    ours, columns = {"", "id", *FORMAT_1_COLUMNS, *of_sites}, dict(record.columns)
+    for name, values in given.items():
+        if name in ours:
+            raise InputError(f"'{name}' is a column of the model's own. Choose another name.")
+        column = as_column(name, values, len(record))
+        columns[name] = _as_sex(column) if name == "sex" else column
+    return replace(record, manifest=copy.deepcopy(record.manifest), columns=columns)
