@@ -4,7 +4,7 @@ import warnings
 import click
 
 import usn_gpu
-from benchmarks import generation, release, sweeps, unplaced
+from benchmarks import features, fidelity, generation, release, sweeps, unplaced
 from usn_gpu.cli.checks import installed_versions
 from usn_gpu.support import machine
 
@@ -12,9 +12,11 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(generation.peers, generation.scaling, generation.analysis, generation.tiles),
-        *(sweeps.row, sweeps.start),
+        *(features.country, features.layers, features.cohesion, features.balance),
+        *(features.own_people, sweeps.row, sweeps.start),
         *(release.warm, release.commands, release.first_run),
-        *(sweeps.workers, unplaced.unplaced, generation.italy),
+        *(sweeps.workers, generation.italy),
+        *(unplaced.unplaced, fidelity.countries, fidelity.sites, fidelity.clustering),
     )
 }
 

@@ -1,12 +1,12 @@
 """Ours and the peers. The peers' models are easier: no distances, ages or households."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 import usn_gpu
-from benchmarks.measure import Made
+from benchmarks.measure import Contender, Made
 from usn_gpu.compute.words import integers53, strides
 
 MEAN_DEGREE = 10
@@ -20,6 +20,10 @@ def _generate(place: str, overrides: dict[str, Any], backend: str, seed: int) ->
 def ours(place: str, overrides: dict[str, Any], backend: str, seed: int) -> Made:
     network = _generate(place, overrides, backend, seed)
     return Made(network.manifest["counts"]["edges"], network.manifest["timings"], network)
+
+
+def entrant(place: str, overrides: dict[str, Any], backend: str = "cpu") -> Contender:
+    return partial(ours, place, overrides, backend)
 
 
 @cache
@@ -66,6 +70,14 @@ def block_model(people: int, edges: int, seed: int) -> Made:
         else igraph.Graph.SBM(people, chances, sizes)
     )
     return Made(graph.ecount(), {}, graph)
+
+
+def covasim_hybrid(people: int, seed: int) -> Made:
+    """Covasim's own population: households, schools, work and community, with no geography."""
+    import covasim
+
+    sim = covasim.Sim(pop_size=people, pop_type="hybrid", rand_seed=seed, verbose=0).init()
+    return Made(sum(len(layer) for layer in sim.networks.values()), {}, sim)
 
 
 def floor(edges: int, seed: int) -> Made:

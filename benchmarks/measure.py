@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import multiprocessing
+import os
 import statistics
 import time
 import warnings
@@ -90,3 +91,34 @@ def verdict(
     met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
     target = f"at least {at_least:g}" if at_most is None else f"at most {at_most:g}"
     print(f"  {what}: {value:.2f} (target {target}: {'met' if met else 'MISSED'})")
+
+
+def compare(
+    entrants: dict[str, Contender], rounds: int
+) -> tuple[dict[str, Timing], dict[str, float]]:
+    timings = in_turns(entrants, rounds)
+    peaks = {name: peak_bytes(entrant) for name, entrant in entrants.items()}
+    print(f"  {'':32}{'edges':>12}{'ms':>8}{'M edges/s':>11}{'peak MiB':>10}  ms by stage")
+    for name, timing in timings.items():
+        stages = ", ".join(
+            f"{stage} {1e3 * time:.0f}" for stage, time in timing.median_stages().items()
+        )
+        print(
+            f"  {name:32}{timing.edges:12,}{1e3 * timing.seconds:8.0f}{timing.rate / 1e6:11.1f}"
+            f"{peaks[name] / 2**20:10.0f}  {stages}"
+        )
+    return timings, peaks
+
+
+def data_file(name: str) -> str | None:
+    path = Path(os.environ.get("USN_TEST_DATA", "")) / name
+    if not path.is_file():
+        print(f"  Skipped: set USN_TEST_DATA to a folder that holds {name}.")
+    return str(path.resolve()) if path.is_file() else None
+
+
+def per_edge(timings: dict[str, Timing], peaks: dict[str, float]) -> None:
+    (florence, rome, *_), (small, large, *_) = timings.values(), peaks.values()
+    verdict("Rome / Florence, time per edge", florence.rate / rome.rate, at_most=1.4)
+    memory = large / rome.edges / (small / florence.edges)
+    verdict("Rome / Florence, memory per edge", memory, at_most=1.4)

@@ -30,13 +30,10 @@ def test_the_notebook_runs(tmp_path):
     ran = NotebookClient(
         notebook(), timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()
-    results = [
-        out
-        for cell in ran.cells
-        for out in cell.get("outputs", ())
-        if out.output_type == "execute_result"
-    ]
-    assert sum("image/png" in out.data for out in results) == 3
+    outputs = [out for cell in ran.cells for out in cell.get("outputs", ())]
+    assert sum("image/png" in out.get("data", ()) for out in outputs) == 3
+    assert [out.text for out in outputs if out.get("name") == "stderr" and "Warn" in out.text] == []
+    assert {"district", "vaccinated"} < set(usn_gpu.load(tmp_path / "own_town").people)
     assert usn_gpu.load_sweep(tmp_path / "sabaudia_sweep").results["living_alone"].count() == 24
 
 

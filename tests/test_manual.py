@@ -7,10 +7,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+import rasterio
 from support.places import usn
 
 from usn_gpu.config.yaml_file import parse_yaml
-from usn_gpu.support import bundled
 
 ROOT = Path(__file__).parents[1]
 # These install, test or benchmark the package, or take an hour.
@@ -33,9 +33,12 @@ def readers_files(server, data):
     for name, source in {
         "population.tif": data / "italy/sabaudia_census2021_1km.tif",
         "city.geojson": data / "italy/sabaudia.geojson",
-        "matrix.csv": bundled.tables("contacts")["belgium"],
     }.items():
         shutil.copy(source, name)
+    with rasterio.open(data / "world/rwa_pd_2020_1km.tif") as real:
+        density = real.read(masked=True) / 50  # so that Kigali is a small town
+        with rasterio.open("rwa_pd_2020_1km.tif", "w", **real.profile) as small:
+            small.write(density.filled(real.nodata))
     city = json.dumps(json.loads((data / "osm/nominatim_search_florence.json").read_text())[:1])
     raster = (data / "italy/florence_census2021_1km.tif").read_bytes()
     server.replies |= {"/search": [city.encode()], "/lookup": [city.encode()]}
@@ -63,3 +66,5 @@ def test_the_snippets_run_in_order():
                     assert command == "usn"
                     usn(*arguments)
     assert Path("florence.html").is_file() and len(names["sweep"].results)
+    closure = names["closure"].summary.iloc[0]
+    assert closure["closed_high"] < closure["open_low"] and closure["failed"] == 0

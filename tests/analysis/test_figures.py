@@ -176,7 +176,7 @@ def test_the_command_prints_what_python_returns(town, tmp_path):
 
 
 def test_an_analysis_too_large_for_memory_is_refused(sabaudia, monkeypatch):
-    monkeypatch.setattr(machine, "available_memory", lambda: 4 << 20)
+    monkeypatch.setattr(machine, "available_memory", lambda: 2 << 20)
     assert usn_gpu.analyze(sabaudia, figures=["max_degree"], backend="cpu")["max_degree"] > 10
     with pytest.raises(usn_gpu.InputError, match="edges need about"):
         usn_gpu.analyze(sabaudia, backend="cpu")

@@ -117,7 +117,8 @@ def test_the_host_prepares_several_runs_while_the_device_works(host_gpu, tmp_pat
 
 @pytest.mark.filterwarnings("ignore:.*capped")
 def test_fifty_rows_leave_nothing_on_the_device(host_gpu, tmp_path):
-    spec = {"base": places.place(tmp_path / "town", [(0, 0, 90), (1, 2, 60)]), "seeds": 50}
+    town = places.place(tmp_path / "town", [(0, 0, 90), (1, 2, 60)], mean_degree=2)
+    spec = {"base": town, "seeds": 50}
     gc.disable()  # a row's memory must not wait for the collector
     try:
         results = usn_gpu.sweep(spec | {"communities": True}, tmp_path / "out").results

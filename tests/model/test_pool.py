@@ -68,11 +68,16 @@ def test_gaps_in_age_are_believable_and_like_another_models(data):
 def test_a_users_age_table_is_met_also_in_tiny_tiles(tmp_path):
     shares = [0.3, 0.35, 0.25, 0.1]
     config = places.place(tmp_path, places.scattered(6000, 100, 12), shares, mean_degree=0)
-    with pytest.warns(usn_gpu.UsnWarning, match="too small for whole households"):
-        network = usn_gpu.generate(config | {"households": {"country": "kenya"}}, seed=1)
+    network = usn_gpu.generate(config | {"households": {"country": "kenya"}}, seed=1)
     assert_whole(network)
     found = np.histogram(network.people["age"], [0, 18, 35, 65, 90])[0]
     assert found / len(network) == pytest.approx(shares, abs=0.01)
+
+
+def test_tiles_too_small_for_the_households_are_reported(tmp_path):
+    config = places.place(tmp_path, places.scattered(3000, 100, 3), mean_degree=0)
+    with pytest.warns(usn_gpu.UsnWarning, match="too small for whole households"):
+        assert_whole(usn_gpu.generate(config | {"households": {"country": "kenya"}}, seed=1))
 
 
 @pytest.mark.parametrize("shares", [(1, 0, 0, 0), (95, 5, 0, 0)])

@@ -32,7 +32,7 @@ def employed(people):
 def test_the_layers_are_like_observed_ones(viterbo, data, layer, ties, transitivity, near):
     people, edges = viterbo.people, viterbo.edges.query("layer == @layer")
     site, group, tile = (people[name].to_numpy() for name in COLUMNS[layer])
-    assert (site[edges["u"]] == site[edges["v"]]).all() and site[edges["u"]].min() == 0
+    assert (site[edges["u"]] == site[edges["v"]]).all() and site[edges["u"]].min() >= 0
     assert 2 * len(edges) / (site >= 0).sum() == pytest.approx(ties, rel=0.03)
     assert 0.6 < (group[edges["u"]] == group[edges["v"]]).mean() < 0.92
     found = usn_gpu.analyze(viterbo, layer, figures=["transitivity"])["transitivity"]

@@ -24,7 +24,7 @@ def saved(town, tmp_path):
 
 
 def test_the_files_are_plain_parquet_and_load_back(town, saved):
-    assert sorted(path.name for path in saved.iterdir()) == FILES
+    assert sorted(path.name for path in saved.iterdir()) == sorted([*FILES, "inputs.npz"])
     loaded = usn_gpu.load(saved)
     assert loaded.manifest == town.manifest
     for name, columns in {
@@ -50,6 +50,22 @@ def test_format_1_opens_whole():
         check_dtype=False,
     )
     assert len(sweep.summary) == 2 and len(sweep.distributions)
+
+
+@pytest.mark.filterwarnings("ignore:schools.mean_degree")
+def test_format_2_opens_whole_and_makes_its_graph_again():
+    network = usn_gpu.load(STORED / "network_2")
+    assert network.manifest["format_version"] == 2
+    assert network.edges["layer"].value_counts().to_dict() == {
+        "household": 346,
+        "friendship": 81,
+        "school": 237,
+        "work": 33,
+    }
+    assert network.people["vaccinated"].sum() == 16 and "=New" in set(network.tiles["district"])
+    again = usn_gpu.generate(STORED / "network_2")
+    assert digest(again) == digest(network) == "847f5ece354f66e7"
+    assert again.people.equals(network.people.drop(columns="vaccinated"))
 
 
 def test_a_result_is_replaced_only_on_request(saved, sabaudia):

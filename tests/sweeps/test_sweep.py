@@ -63,7 +63,7 @@ def test_the_summary_has_students_intervals(spec, sweep):
     result = sweep(spec | {"figures": ["edges"]})
     edges = result.results["edges"][:3]
     expected = [0.5, 3, edges.mean(), *stats.t.interval(0.95, 2, edges.mean(), stats.sem(edges))]
-    assert result.summary.iloc[0].tolist() == pytest.approx(expected)
+    assert result.summary.iloc[0].tolist() == pytest.approx([*expected, 0])
 
 
 def test_only_what_is_new_is_run(spec, sweep, started):

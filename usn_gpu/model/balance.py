@@ -27,16 +27,22 @@ def _weigh(
     own: np.ndarray,
     starts: np.ndarray,
     weight: np.ndarray,
-    ceiling: np.ndarray,
+    ceilings: tuple[np.ndarray, np.ndarray],
     fitness: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Write the weighted fitness, and sum it and its square by group and tile."""
+    """Write the weighted fitness, and sum it and its square by group and tile.
+
+    Whoever is above the ceiling without weights may stay as far above it, and no farther.
+    """
     for group in range(len(starts)):
+        ceiling, unweighted = ceilings[0][group], ceilings[1][group]
         for tile in range(len(weight)):
             mass = squares = 0.0
             for person in range(at(starts[group, tile]), at(starts[group, tile + 1])):
-                value = min(own[person] * weight[tile], max(ceiling[group], own[person]))
+                value = min(
+                    own[person] * weight[tile], ceiling * max(1.0, own[person] / unweighted)
+                )
                 fitness[person], mass, squares = value, mass + value, squares + value * value
             sums[0, group, tile], sums[1, group, tile] = mass, squares
 
@@ -47,23 +53,24 @@ class _Trial:
     def __init__(
         self, people: People, scenario: Scenario, field: Callable[[np.ndarray], np.ndarray]
     ) -> None:
-        self._people, self._field, self._mean_degree = (
-            people,
-            field,
-            scenario.config.friendship.mean_degree,
-        )
+        self._people, self._field = people, field
+        self._mean_degree = scenario.config.friendship.mean_degree
         self._mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
         self.fitness, self.ceiling = np.empty(len(people)), np.full(len(people.starts), np.inf)
+        self._unweighted = self.ceiling
 
     def ends(self, weight: np.ndarray) -> np.ndarray:
         """Expected ends of friendships by group and tile. Also moves the ceilings to this scale."""
         people = self._people
         mass, squares = sums = np.empty((2, len(people.starts), len(weight)))
-        _weigh(people.fitness, people.starts, weight, self.ceiling, self.fitness, sums)
+        ceilings = self.ceiling, self._unweighted
+        _weigh(people.fitness, people.starts, weight, ceilings, self.fitness, sums)
         pull = np.maximum(self._field(mass), 0)
         attraction = mixing.total_attraction(np.einsum("it,jt->ij", mass, pull), mass, squares)
         scale, _ = mixing.scales_and_edges(self._mean_degree, len(people), self._mixed, attraction)
         self.ceiling = _rounded(np.sqrt(_LIKELIEST / np.maximum(scale.max(axis=1), 1e-200)))
+        if np.isinf(self._unweighted).any():
+            self._unweighted = self.ceiling
         ends = mass * np.einsum("ij,jt->it", scale, pull + mass) - np.diag(scale)[:, None] * squares
         return np.maximum(ends, 0)
 
