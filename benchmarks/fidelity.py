@@ -72,7 +72,6 @@ def sites(rounds: int) -> None:
             "near": np.mean(np.abs(place[tile] - place[people["tile"]])[members] <= _NEAR_METRES),
             "Mistry et al.": _likeness(network, layer, theirs),
         }
-        print(usn_gpu.analyze(network, layer, figures=[]).table("sites").round(3).to_string())
     print(pd.DataFrame(rows).round(2).to_string())
 
 

@@ -151,3 +151,22 @@ def test_a_geodataframe_or_a_shape_is_a_boundary(data):
         {"territory": territory | {"boundary": own}, "friendship.mean_degree": 0} for own in forms
     ]
     assert len({len(usn_gpu.generate("sabaudia", seed=1, overrides=own)) for own in overrides}) == 1
+
+
+@pytest.mark.parametrize("copies", [1, 9000], ids=["short", "long"])
+def test_carried_text_stays_as_it_was_written(tmp_path, copies):
+    names = ["'s-Hertogenbosch", "Block 7\u00b2", "\uff2e\uff4f\u3002\uff11", "007"] * copies
+    path = tmp_path / "people.csv"
+    pd.DataFrame({"age": 30, "row": 0, "col": 0, "district": names}).to_csv(path, index=False)
+    config = {"people": {"file": path, "where": {"age": 30}}, "friendship": {"mean_degree": 0}}
+    assert usn_gpu.generate(config).people["district"].tolist() == names
+
+
+def test_carried_text_in_an_unknown_code_page_draws_a_warning(tmp_path):
+    name, path = "\u041a\u0438\u0457\u0432", tmp_path / "people.csv"
+    path.write_text(f"age,row,col,city\n30,0,0,{name}\n", "cp1251")
+    config = {"people": path, "friendship": {"mean_degree": 0}}
+    with pytest.warns(usn_gpu.UsnWarning, match="'city' was read as cp1252"):
+        usn_gpu.generate(config)
+    network = usn_gpu.generate(config | {"people": {"file": path, "encoding": "cp1251"}})
+    assert network.people["city"].tolist() == [name]

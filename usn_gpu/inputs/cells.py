@@ -84,12 +84,25 @@ def read_sheet(source: TableFile, head: int | None = None) -> Sheet:
     return _read_delimited(text.decode(data, name, source.encoding, fallback="cp1252"), name)
 
 
+class Cleaned(str):
+    """A cell that cleaning changed. A user's own text is passed on as it was `written`."""
+
+    written: str
+
+
 def _clean(cell: str) -> str:
+    written = cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", _RAISED.sub("", cell.translate(_INVISIBLE)))
     cell = cell.strip()
     # Spreadsheets protect text such as 5-9 from becoming a date in these two ways.
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.lstrip("'")
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    if (cell := cell.lstrip("'")) == written.strip():
+        return cell
+    cleaned = Cleaned(cell)
+    cleaned.written = written.strip()
+    return cleaned
 
 
 def _keep(rows: list[Row], name: str, line: int, cells: list[Cell]) -> None:

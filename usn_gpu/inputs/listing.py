@@ -1,7 +1,8 @@
 """Tables with a row for each tile, cell or person. They can be long, so columns are Arrow's."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from usn_gpu.config.sections import TableFile
-from usn_gpu.errors import InputError, some
+from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs import vocabulary as words
-from usn_gpu.inputs.cells import Cell, read_arrow, source_name
+from usn_gpu.inputs.cells import Cell, Cleaned, read_arrow, source_name
 from usn_gpu.inputs.numbers import Expect, decimal_mark, is_number, label, parse_cells
 from usn_gpu.inputs.table import Table, find_column, is_total, matching, read_table
 from usn_gpu.inputs.vocabulary import word
@@ -44,6 +45,8 @@ class Listing:
     is_text: bool
     delimiter: str | None = None
     decimal: str | None = None
+    written: pa.Table | None = None  # the cells before cleaning, if that changed any
+    unknown_encoding: Path | None = None  # a text file whose encoding was not given
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -89,7 +92,8 @@ class Listing:
         return found[0]
 
     def only(self, rows: np.ndarray) -> "Listing":
-        return replace(self, table=self.table.take(arrow(rows)), lines=self.lines[rows])
+        table, written = (own and own.take(arrow(rows)) for own in (self.table, self.written))
+        return replace(self, table=table, lines=self.lines[rows], written=written)
 
     def encoded(self, at: int) -> tuple[np.ndarray, pa.Array]:
         """Each row's index among the column's distinct values, and those values."""
@@ -141,14 +145,25 @@ class Listing:
 
     def carried(self, taken: Collection[int | None]) -> dict[str, Any]:
         """The other columns that have names. Text stays text, unless all of it is plain numbers."""
-        found = {}
-        for at, (name, column) in enumerate(zip(self.names, self.table.columns, strict=True)):
+        found, table = {}, self.table if self.written is None else self.written
+        for at, (name, column) in enumerate(zip(self.names, table.columns, strict=True)):
             if at in taken or not name or name.startswith("Unnamed: "):
                 continue
             if name in found:
                 raise self.fault(f"two columns are named '{name}'. Rename one.")
             found[name] = _typed(column) if self.is_text else column
+            if self.unknown_encoding and not pc.all(pc.string_is_ascii(column)).as_py():
+                self._check_encoding(self.unknown_encoding, name)
         return found
+
+    def _check_encoding(self, path: Path, column: str) -> None:
+        try:
+            text.decode(path.read_bytes(), self.name)
+        except InputError:
+            warn(
+                f"{self.name} is not UTF-8, so the text of '{column}' was read as cp1252. Check it, "
+                "and give `encoding`, such as cp1251 or gbk."
+            )
 
     def without_total(self, at: int) -> "Listing":
         """Check a last row of totals against column `at`, and leave it out."""
@@ -206,11 +221,16 @@ def _spelled(cell: Cell) -> str:
 
 
 def _from_rows(table: Table, names: list[str]) -> Listing:
-    columns = zip(*(row.cells for row in table.rows), strict=True)
-    arrays = [_text_array(list(map(_spelled, column))) for column in columns]
+    columns = list(zip(*(row.cells for row in table.rows), strict=True))
+
+    def listed(spell: Callable[[Cell], str]) -> pa.Table:
+        return pa.Table.from_arrays([_text_array(list(map(spell, own))) for own in columns], names)
+
+    is_changed = any(Cleaned in map(type, column) for column in columns)
+    written = listed(lambda cell: getattr(cell, "written", _spelled(cell))) if is_changed else None
     lines = np.array([row.line for row in table.rows])
-    listed = pa.Table.from_arrays(arrays, names)
-    return Listing(table.name, listed, lines, True, table.delimiter, table.decimal)
+    marks = table.delimiter, table.decimal
+    return Listing(table.name, listed(_spelled), lines, True, *marks, written)
 
 
 def _long_text(source: TableFile, spellings: Sequence[Collection[str]]) -> Listing | None:
@@ -267,4 +287,6 @@ def read_listing(source: TableFile, *spellings: Collection[str]) -> Listing:
     else:
         headed = _headed(read_table(source.model_copy(update={"where": None})), spellings)
         listing = _from_rows(headed, headed.names)
+        if headed.delimiter and not source.encoding:
+            listing = replace(listing, unknown_encoding=source.path)
     return picked(listing, source.where)

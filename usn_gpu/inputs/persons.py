@@ -33,7 +33,7 @@ def read_sex(listing: Listing, at: int) -> np.ndarray:
     if len(rows := np.flatnonzero(sex < 0)):
         value = str(distinct[codes[rows[0]]])[:40]
         raise listing.fault(
-            f"'{value}' is not a sex. Write female or male, or drop the column.", rows
+            f"{value!r} is not a sex. Write female or male, or drop the column.", rows
         )
     return sex
 

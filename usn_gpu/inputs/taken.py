@@ -35,6 +35,7 @@ def noting() -> Iterator[dict[str, Any]]:
 
 
 def in_a_line(taken: dict[str, Any]) -> str:
-    size = taken["total"] and f", {taken['rows']:,} rows, total {readable(taken['total'])}"
+    rows = f"{taken['rows']:,} {taken.get('rows_are', 'rows')}"
+    size = taken["total"] and f", {rows}, total {readable(taken['total'])}"
     borrowed = taken.get("borrowed") and f"; borrows {taken['borrowed']}"
     return f"{taken['file']}: {taken['column']}{size or ''}{borrowed or ''}"

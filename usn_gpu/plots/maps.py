@@ -91,8 +91,11 @@ def adjacency(source: Source, *, ax: Where = None) -> Drawn:
     colour_bar(drawn, label="Edges")
     labels = measures.record.manifest["model"]["age_groups"]
     shares = np.bincount(group, minlength=len(labels)) / measures.people
+    middles = np.cumsum(shares) - shares / 2
+    # The group at each of some even steps: the labels of small groups would overlap.
+    named = np.unique(np.searchsorted(np.cumsum(shares), np.linspace(0.02, 0.95, 8)))
     for axis in (axes.xaxis, axes.yaxis):
-        name_ticks(axis, labels, np.cumsum(shares) - shares / 2)
+        name_ticks(axis, [labels[own] for own in named], middles[named])
     axes.tick_params(length=0)
     axes.set(title="Adjacency, by age group and tile")
     return figure

@@ -63,7 +63,7 @@ def site_map(source: Source, *, ax: Where = None) -> Drawn:
                 label=level.replace("_", " "),
             )
         if layer == "school" and len(sites):
-            panel.legend(frameon=False, fontsize="small")
+            panel.legend(loc="upper right", framealpha=0.95, fontsize="small")
         panel.set_title(f"{len(every):,} {_TITLES[layer].lower()}")
     return figure
 

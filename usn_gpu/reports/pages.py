@@ -42,8 +42,8 @@ _SECTIONS = {
         plots.edge_lengths,
     ),
     "Structure": (plots.components, plots.path_lengths, plots.clustering, plots.communities),
-    "Households": (plots.households, plots.age_bands),
     _SITES: (plots.site_map, plots.site_sizes, plots.commutes),
+    "Households": (plots.households, plots.age_bands),
 }
 
 

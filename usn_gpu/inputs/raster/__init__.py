@@ -184,5 +184,5 @@ def read_raster(config: TerritoryConfig) -> Territory:
     tiles = row, col, _round_keeping_total(row, col, residents)
     territory, _ = Territory.from_tiles(name, tiles, size, lattice.crs_name, (west, south))
     check_georeference(territory)
-    took(first.variable, tally.cells, territory.people)
+    took(first.variable, tally.cells, territory.people, rows_are="cells")
     return territory
