@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from cpu_fallback.kernels import edges, ring, sample
+from cpu_fallback.kernels.window import WINDOW
 from usn_gpu.compute.chunks import filled, spans, threaded, together
 from usn_gpu.compute.loops import owners
 from usn_gpu.compute.plan import Blocks, Coins, Ring, RingLevel, SamplingPlan
@@ -19,6 +20,7 @@ from usn_gpu.compute.plan import Blocks, Coins, Ring, RingLevel, SamplingPlan
 CHUNK = 1 << 16
 _SLOTS_PER_PERSON, _KEYS_PER_BUCKET = 3, 1 << 14
 _MOST_ARCS = 24
+_MOST_RANKED = 128  # keys of one person; ranking takes the square of that
 _NOBODY = np.empty(0, np.int32)
 
 
@@ -61,8 +63,8 @@ def _ring_pairs(plan: Ring, decay: np.ndarray, threads: int) -> list[np.ndarray]
 
 def _draw_into_buckets(
     plan: SamplingPlan, threads: int, progress: Callable[[float], None]
-) -> tuple[np.ndarray, np.ndarray]:
-    """All keys, and the bounds of each bucket's run in each chunk as (buckets + 1, chunks)."""
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """All keys, their runs' bounds as (buckets + 1, chunks), and the people of a bucket."""
     linked = [] if plan.ring is None else _ring_pairs(plan.ring, plan.decay, threads)
     people, candidates = plan.people, max(plan.candidates + sum(map(len, linked)), 1)
     # A table of the owners of equal slots of the cumulative fitness spares a search for each end.
@@ -91,24 +93,36 @@ def _draw_into_buckets(
         edges.distribute(drawn, 32 + shift, keys, used, cursors, bounds[index])
 
     threaded(file, range(len(tasks)), threads, lambda done: progress(0.6 * done))
-    return keys, np.ascontiguousarray(bounds.T)
+    return keys, np.ascontiguousarray(bounds.T), 1 << shift
+
+
+def _sorted(keys: np.ndarray, runs: tuple, people: range, size: int) -> np.ndarray:
+    """The keys of these people. A 0 may stand in the place of a repeat."""
+    ends, grouped = np.zeros(len(people) + 2, np.int64), np.empty(size + WINDOW, np.int64)
+    grouped[size:] = 2**63 - 1
+    if edges.group(keys, runs, people.start, ends, grouped) > _MOST_RANKED:
+        grouped.sort()
+        return grouped[:size]
+    ranked = np.zeros(size, np.int64)
+    edges.rank(grouped, people.start, ends, ranked)
+    return ranked
 
 
 def _sort_buckets(
     plan: SamplingPlan, threads: int, progress: Callable[[float], None]
 ) -> tuple[np.ndarray, np.ndarray, list[slice], int]:
     """Each u's number of edges after a 0, every v in the runs given, and the housemates dropped."""
-    keys, bounds = _draw_into_buckets(plan, threads, progress)
+    keys, bounds, width = _draw_into_buckets(plan, threads, progress)
     household = _NOBODY if plan.household is None else plan.household
     starts = np.append(0, np.cumsum(np.diff(bounds.sum(axis=1)))).tolist()
     v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int64)
 
     def finish(bucket: int) -> tuple[int, int]:
-        own = np.empty(starts[bucket + 1] - starts[bucket], np.int64)
-        edges.collect(keys, bounds[bucket], bounds[bucket + 1], own)
-        own.sort()
+        people = range(bucket * width, min((bucket + 1) * width, plan.people))
+        size = starts[bucket + 1] - starts[bucket]
+        own = _sorted(keys, (bounds[bucket], bounds[bucket + 1]), people, size)
         for taken in plan.taken:
-            first = np.searchsorted(taken[0], (own[:1] >> 32).astype(np.int32)).sum()
+            first = np.searchsorted(taken[0], np.int32(people.start))
             own = own[: edges.drop_taken(own, taken[0][first:], taken[1][first:])]
         return edges.unpack(own, household, v[starts[bucket] :], counts)
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from cpu_fallback.kernels.sample import pack
-from usn_gpu.compute.jit import at, atomic_add, compiled
+from cpu_fallback.kernels.window import WINDOW, count_below, equal_bits
+from usn_gpu.compute.jit import at, atomic_add, compiled, prefetch
 
-LANES = 4
+LANES, _AHEAD = 4, 32
 
 
 @compiled
@@ -33,13 +34,40 @@ def distribute(
 
 
 @compiled
-def collect(keys: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndarray) -> None:
-    """Join the runs keys[start:stop]."""
-    filled = 0
+def group(keys: np.ndarray, runs: tuple, first: int, ends: np.ndarray, out: np.ndarray) -> int:
+    """Join the runs of keys by u, so that those of u = first + r are out[ends[r] : ends[r + 1]].
+
+    `ends` comes as zeros. Returns the most keys that any u has.
+    """
+    (starts, stops), most = runs, 0
     for run in range(len(starts)):
-        for index in range(stops[run] - starts[run]):
-            out[at(filled + index)] = keys[at(starts[run] + index)]
-        filled += stops[run] - starts[run]
+        for index in range(at(starts[run]), at(stops[run])):
+            ends[at((keys[index] >> 32) - first + 2)] += 1
+    for row in range(2, len(ends)):
+        most = max(most, ends[row])
+        ends[row] += ends[row - 1]
+    for run in range(len(starts)):
+        for index in range(at(starts[run]), at(stops[run])):
+            cursor = at((keys[index] >> 32) - first + 1)
+            out[at(ends[cursor])] = keys[index]
+            ends[cursor] += 1
+    return most
+
+
+@compiled
+def rank(grouped: np.ndarray, first: int, ends: np.ndarray, out: np.ndarray) -> None:
+    """Sort by counting the smaller keys of the same u, which needs no branch prediction.
+
+    `grouped` ends in WINDOW keys above all others. A repeated key leaves places of `out` unwritten.
+    """
+    for index in range(len(out)):
+        key = grouped[index]
+        row = at((key >> 32) - first)
+        place = start = ends[row]
+        while start < ends[row + at(1)]:
+            place += count_below(grouped, start, key)
+            start += WINDOW
+        out[at(place)] = key
 
 
 @compiled
@@ -48,17 +76,19 @@ def unpack(keys: np.ndarray, household: np.ndarray, v: np.ndarray, counts: np.nd
 
     Returns the numbers of edges and of housemates. counts[u + 1] is u's count.
     """
-    kept, housemates, previous, own = 0, 0, -1, 0
-    for key in keys:
+    kept, housemates, previous, own = 0, 0, 0, 0
+    for index in range(len(keys)):
+        prefetch(household, keys[at(min(index + _AHEAD, len(keys) - 1))] & 0xFFFFFFFF)
+        key = keys[index]
         one, other = key >> 32, key & 0xFFFFFFFF
-        own *= one == previous >> 32
-        if key != previous and one != other:
+        if key > previous and one != other:
+            own *= one == previous >> 32
             if len(household) and household[at(one)] == household[at(other)]:
                 housemates += 1
             else:
                 v[at(kept)] = other
                 kept, own = kept + 1, own + 1
-        counts[at(one + 1)], previous = own, key
+            counts[at(one + 1)], previous = own, key
     return kept, housemates
 
 
@@ -71,11 +101,16 @@ def relabel(keys: np.ndarray, ids: np.ndarray) -> None:
 @compiled
 def drop_taken(keys: np.ndarray, u: np.ndarray, v: np.ndarray) -> int:
     """Keep the sorted keys that are not among the sorted edges u, v, and count them."""
-    kept = index = edge = 0
-    while index < len(keys) and edge < len(u):
-        key, taken = keys[at(index)], np.int64(u[at(edge)]) << 32 | v[at(edge)]
+    kept, edge, last = 0, 0, len(u) - WINDOW
+    for key in keys:
+        one, other, is_free = key >> 32, key & 0xFFFFFFFF, True
+        while edge <= last and pack(u[at(edge + WINDOW - 1)], v[at(edge + WINDOW - 1)]) < key:
+            edge += WINDOW
+        if edge <= last:
+            is_free = equal_bits(u, edge, one) & equal_bits(v, edge, other) == 0
+        else:
+            for rest in range(edge, len(u)):
+                is_free &= pack(u[rest], v[rest]) != key
         keys[at(kept)] = key
-        kept, index, edge = kept + (key < taken), index + (key <= taken), edge + (key > taken)
-    for rest in range(index, len(keys)):
-        keys[at(kept + rest - index)] = keys[rest]
-    return kept + len(keys) - index
+        kept += is_free
+    return kept

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from usn_gpu.compute.jit import at, compiled, helper, step
+from usn_gpu.compute.jit import at, compiled, helper, prefetch, step
 from usn_gpu.compute.loops import integer53, uniform
 from usn_gpu.compute.plan import COIN_THRESHOLD
 from usn_gpu.compute.words import UNIT
@@ -66,11 +66,13 @@ def _find_people(tables: tuple, points: np.ndarray, out: np.ndarray) -> None:
     cumulative, guide, shift = tables
     for index in range(len(out)):
         out[index] = guide[at(points[index] >> shift)]
+        prefetch(cumulative, out[index] + 1)
     for index in range(len(out)):
-        out[index] += cumulative[at(out[index] + 1)] <= points[index]
-    for index in range(len(out)):
-        while cumulative[at(out[index] + 1)] <= points[index]:
-            out[index] += 1
+        person, point = out[index], points[index]
+        person += cumulative[at(person + 1)] <= point  # the usual step, without a branch
+        while cumulative[at(person + 1)] <= point:
+            person += 1
+        out[index] = person
 
 
 @helper

@@ -170,3 +170,11 @@ def test_carried_text_in_an_unknown_code_page_draws_a_warning(tmp_path):
         usn_gpu.generate(config)
     network = usn_gpu.generate(config | {"people": {"file": path, "encoding": "cp1251"}})
     assert network.people["city"].tolist() == [name]
+
+
+@pytest.mark.parametrize("labels", [[5, -2, 5, 3, -2], [10**15, 7, 10**15, 3, 7], [*"babca"]])
+def test_households_are_numbered_as_they_first_appear(labels):
+    people = pd.DataFrame({"age": 30, "row": 0, "col": 0, "household": labels})
+    network = usn_gpu.generate({"people": people, "friendship": {"mean_degree": 0}})
+    assert network.people["household"].tolist() == [0, 1, 0, 2, 1]
+    assert network.people["own_household"].tolist() == labels

@@ -15,6 +15,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_HELPERS = 1024  # they start only as they are needed
 
+# glibc hands freed memory back to the system, so that every run would fault it in again, until it
+# has once freed a large block. This one is never touched.
+np.empty(31 << 20, np.uint8)
+
 
 def spans(total: int, size: int) -> list[slice]:
     """Cut range(total) into slices of at most `size`."""

@@ -36,7 +36,7 @@ def _describe_households(scenario: Scenario, population: Population) -> dict[str
         roles, sizes = population.pool.tables
     elif scenario.has_households:
         made, age = population.households, population.columns["age"]
-        roles, sizes = tabulate(made.household, np.ones(len(age)), age, made.role)
+        roles, sizes = tabulate(made.household, None, age, made.role)
     else:
         return None
     return {

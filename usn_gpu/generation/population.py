@@ -1,12 +1,14 @@
 """The people, their homes, schools and jobs: all that `population_seed` holds fixed."""
 
 import threading
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from usn_gpu.compute.chunks import once
 from usn_gpu.inputs.households import ROLES, SEXES, UNPLACED
+from usn_gpu.inputs.people import Residents
 from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.inputs.survey import unknown_roles
 from usn_gpu.model import work
@@ -51,6 +53,14 @@ def fitted_pool(scenario: Scenario) -> FittedPool | None:
         return _POOLS[key]
 
 
+@lru_cache(maxsize=1)
+def _given_households(residents: Residents) -> Households:
+    """The same at every seed."""
+    label = residents.table.household
+    assert label is not None
+    return Households.from_labels(label, unknown_roles(np.bincount(label)).take(label))
+
+
 class Population:
     """Each part is made on first use, so that one thread can plan ties while another houses."""
 
@@ -76,8 +86,8 @@ class Population:
     def households(self) -> Households:
         scenario, how = self._scenario, (self._seed, self._threads)
         people, *housed = self._drawn
-        if scenario.residents and (given := scenario.residents.table.household) is not None:
-            return Households.from_labels(given.copy(), unknown_roles(np.bincount(given)[given]))
+        if scenario.residents and scenario.residents.table.household is not None:
+            return _given_households(scenario.residents)
         if self.pool and not housed:
             housed = [*match_to_pool(people, self.pool.pool, scenario.territory.residents, *how)]
         elif scenario.roles is not None and scenario.sizes is not None:

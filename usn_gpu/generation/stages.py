@@ -1,12 +1,12 @@
 """The stages of one run, in order: the host prepares, and the backend draws."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from usn_gpu.compute.chunks import together
+from usn_gpu.compute.chunks import once, together
 from usn_gpu.compute.plan import SamplingPlan
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.generation.manifest import describe
@@ -45,47 +45,45 @@ class Run:
         progress: Progress = silent,
     ) -> None:
         self._population, self._backend, self._progress = population, backend, progress
+        self._scenario, self._seed, self._threads = scenario, seed, threads
         self._timings: dict[str, float] = {}
         people = self._timed("people", lambda: population.people)
         plan_blocks = partial(plan_friendships, scenario, people, seed, backend, threads)
-        self._scenario, self._seed = scenario, seed
-        (plan, expectation), sites = together(
-            threads, partial(self._timed, "blocks", plan_blocks), self._house
+        (self.plan, self._expectation), _ = together(
+            threads,
+            partial(self._timed, "blocks", plan_blocks),
+            partial(self._timed, "households", lambda: population.households),
         )
-        households = population.households
-        housemates = households.household if len(households.u) else None
-        plans = {"friendship": plan} | {layer: own for layer, (own, _) in sites.items()}
-        self.plans = {layer: replace(own, household=housemates) for layer, own in plans.items()}
-        self._manifest = describe(scenario, seed, population, expectation, backend, reason)
-        for layer, (_, targets) in sites.items():
-            self._manifest["model"].setdefault("sites", {})[layer] = targets
-            wanted, reached = targets["mean_degree"], targets["expected_mean_degree"]
-            if reached < _NOTABLE_SHORTFALL * wanted:
-                self._manifest["warnings"].append(
-                    f"{_SITES[layer][0]}.mean_degree: the sites are too small for {wanted:g} ties "
-                    f"a member, and give {reached:.1f}. Lower it, or raise `size`."
-                )
-        self._columns = population.columns
-        if expectation.balance:
-            own = {free_name("fitness", self._columns): self._columns["fitness"]}
-            self._columns = self._columns | {"fitness": people.by_id(expectation.fitness)} | own
+        self._manifest = describe(scenario, seed, population, self._expectation, backend, reason)
+        if backend.has_device:  # it must not wait for them; a CPU makes them while it draws
+            _ = self._sites, self._columns
 
-    def _house(self) -> dict[str, tuple[SamplingPlan, dict[str, Any]]]:
-        self._timed("households", lambda: self._population.households)
-        layers = layer_names(self._scenario)[2:]
-        return (
-            self._timed("sites", lambda: {own: self._plan_ties(own) for own in layers})
-            if layers
-            else {}
-        )
+    @once
+    def _sites(self) -> dict[str, SamplingPlan]:
+        if not (layers := layer_names(self._scenario)[2:]):
+            return {}
+        return self._timed("sites", lambda: {layer: self._plan_ties(layer) for layer in layers})
 
-    def _plan_ties(self, layer: str) -> tuple[SamplingPlan, dict[str, Any]]:
+    @once
+    def _columns(self) -> dict[str, Any]:
+        columns, people = self._population.columns, self._population.people
+        if not self._expectation.balance:
+            return columns
+        own = {free_name("fitness", columns): columns["fitness"]}
+        return columns | {"fitness": people.by_id(self._expectation.fitness)} | own
+
+    def _plan_ties(self, layer: str) -> SamplingPlan:
         (key, stream), sites = _SITES[layer], self._population.sites[layer]
         config = getattr(self._scenario.config, key)
         within, across, reached = tie_probabilities(sites, config.mean_degree, config.inside)
-        plan = plan_ties(sites, within, across, len(self._population.people), self._seed, stream)
         degrees = {"mean_degree": config.mean_degree, "expected_mean_degree": round(reached, 6)}
-        return plan, sites.targets | degrees
+        self._manifest["model"].setdefault("sites", {})[layer] = sites.targets | degrees
+        if reached < _NOTABLE_SHORTFALL * config.mean_degree:
+            self._manifest["warnings"].append(
+                f"{key}.mean_degree: the sites are too small for {config.mean_degree:g} ties "
+                f"a member, and give {reached:.1f}. Lower it, or raise `size`."
+            )
+        return plan_ties(sites, within, across, len(self._population.people), self._seed, stream)
 
     def _timed(self, stage: str, work: Callable[[], Result]) -> Result:
         self._progress(stage.capitalize(), 0.0)
@@ -94,19 +92,25 @@ class Run:
         self._timings[stage] = round(time.perf_counter() - start, 6)
         return result
 
+    def _sample(self, stage: str, plan: SamplingPlan, taken: Iterable[tuple] = ()) -> tuple:
+        households = self._population.households
+        housemates = households.household if len(households.u) else None
+        plan = replace(plan, household=housemates, taken=tuple(taken))
+        report = partial(self._progress, stage.capitalize())
+        return self._timed(stage, partial(self._backend.sample_friendships, plan, report))
+
     def draw(self) -> Network:
         households, scenario = self._population.households, self._scenario
-        drawn: dict[str, tuple] = {}
-        counts = self._manifest["counts"] | {"candidates": self.plans["friendship"].candidates}
-        for layer, plan in self.plans.items():
-            stage = "friendships" if layer == "friendship" else f"{layer} ties"
-            plan = replace(plan, taken=tuple(drawn.values()))
-            report = partial(self._progress, stage.capitalize())
-            u, v, dropped = self._timed(
-                stage, partial(self._backend.sample_friendships, plan, report)
-            )
-            counts.setdefault("friendships_between_housemates", dropped)
-            drawn[layer] = u, v
+        (u, v, dropped), (sites, columns) = together(
+            self._threads,
+            partial(self._sample, "friendships", self.plan),
+            lambda: (self._sites, self._columns),
+        )
+        drawn = {"friendship": (u, v)}
+        for layer, plan in sites.items():
+            drawn[layer] = self._sample(f"{layer} ties", plan, drawn.values())[:2]
+        more = {"candidates": self.plan.candidates, "friendships_between_housemates": dropped}
+        counts = self._manifest["counts"] | more
         manifest = self._manifest | {"counts": counts, "timings": self._timings}
         layers = {"household": (households.u, households.v), **drawn}
-        return Network(manifest, scenario.territory, self._columns, layers, scenario.readings)
+        return Network(manifest, scenario.territory, columns, layers, scenario.readings)

@@ -161,8 +161,8 @@ class Listing:
             text.decode(path.read_bytes(), self.name)
         except InputError:
             warn(
-                f"{self.name} is not UTF-8, so the text of '{column}' was read as cp1252. Check it, "
-                "and give `encoding`, such as cp1251 or gbk."
+                f"{self.name} is not UTF-8, so the text of '{column}' was read as cp1252. "
+                "Check it, and give `encoding`, such as cp1251 or gbk."
             )
 
     def without_total(self, at: int) -> "Listing":

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.config.schema import PeopleFile, TerritoryConfig
 from usn_gpu.errors import InputError, some
 from usn_gpu.inputs import persons
@@ -14,12 +15,13 @@ from usn_gpu.inputs.taken import took
 from usn_gpu.inputs.territory import Territory, check_lattice, is_too_wide
 from usn_gpu.inputs.tiles import COL, ROW, check_georeference
 from usn_gpu.inputs.vocabulary import LAT, LON
-from usn_gpu.support import limits
+from usn_gpu.support import limits, machine
 
 # In metres. Beyond five times the distance that holds 95% of the people, and then these:
 _SUSPECT, _IMPOSSIBLE = 50e3, 500e3
 _WIDEST_HOUSEHOLD = 2e3  # or two tiles
 _METRES_PER_DEGREE = 111.2e3
+_CHUNK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,7 @@ def read_people(source: PeopleFile) -> PeopleTable:
     return PeopleTable(listing.name, lines, age, x, y, in_degrees, household, sex, fitness, carried)
 
 
-def _apart(
-    table: PeopleTable, size: float, one: tuple[Any, Any], other: tuple[Any, Any]
-) -> np.ndarray:
+def _apart(table: PeopleTable, size: float, one: tuple[Any, Any], other: Any) -> np.ndarray:
     """Metres between places, roughly."""
     east, north = one[0] - other[0], one[1] - other[1]
     if not table.in_degrees:
@@ -146,8 +146,14 @@ def _check_boundary(table: PeopleTable, config: TerritoryConfig) -> None:
 
 
 def _check_households(table: PeopleTable, household: np.ndarray, size: float) -> None:
-    first = persons.first_members(household)[household]
-    distance = _apart(table, size, (table.x, table.y), (table.x[first], table.y[first]))
+    first, distance = persons.first_members(household), np.empty(len(household))
+    homes = np.column_stack([table.x.take(first), table.y.take(first)])
+
+    def measure(span: slice) -> None:
+        home = homes.take(household[span], axis=0).T
+        distance[span] = _apart(table, size, (table.x[span], table.y[span]), home)
+
+    threaded(measure, spans(len(household), _CHUNK), machine.cores())
     if (spread := distance > max(_WIDEST_HOUSEHOLD, 2 * size)).any():
         count = len(np.unique(household[spread]))
         raise InputError(
@@ -178,9 +184,14 @@ def _on_lattice(
     if not in_metres(crs):
         crs = local_projection(table.x[few], table.y[few])
         name = crs.srs.removesuffix(" +type=crs")
-    # pyproj takes an array of one element for a scalar, and warns.
-    lon, lat = (np.append(own, own[0]) for own in (table.x, table.y))
-    x, y = (own[:-1] for own in transformer(DEGREES, crs).transform(lon, lat, inplace=True))
+    (x, y), project = np.empty((2, len(table.x))), transformer(DEGREES, crs).transform
+
+    def place(span: slice) -> None:
+        # pyproj takes an array of one element for a scalar, and warns.
+        lon, lat = (np.append(own[span], own[0]) for own in (table.x, table.y))
+        x[span], y[span] = (own[:-1] for own in project(lon, lat, inplace=True))
+
+    threaded(place, spans(len(x), _CHUNK), machine.cores())
     if (lost := ~np.isfinite(x + y)).any():
         raise InputError(f"{table.rows(lost)}: this is outside {name}. Check it, or remove `crs`.")
     west, south = config.origin or (float(own.min() // size * size) for own in (x, y))

@@ -38,11 +38,25 @@ def read_sex(listing: Listing, at: int) -> np.ndarray:
     return sex
 
 
+def _numbered(listing: Listing, at: int) -> np.ndarray:
+    """Whole numbers that lie close together need no hashing, which is many times slower."""
+    column = listing.table[at]
+    if str(column.type).startswith("int"):
+        label: np.ndarray = np.from_dlpack(column.combine_chunks())
+        if (span := int(label.max()) - int(label.min())) < 4 * len(label):
+            label, rows = label - np.int64(label.min()), np.arange(len(label), dtype=np.int32)
+            first = np.full(span + 1, len(label), np.int32)
+            np.minimum.at(first, label, rows)
+            first = first.take(label)
+            return (np.cumsum(first == rows, dtype=np.int32) - 1).take(first)
+    return listing.encoded(at)[0]
+
+
 def read_household(listing: Listing, at: int) -> np.ndarray:
     """Numbers from 0, in the order in which households first appear."""
     if len(rows := np.flatnonzero(listing.is_missing(at))):
         raise listing.fault("the household is missing. Give everyone one.", rows)
-    household, _ = listing.encoded(at)
+    household = _numbered(listing, at)
     size = np.bincount(household)
     if size.max() > limits.HOUSEHOLD_SIZE:
         raise listing.fault(

@@ -1,14 +1,16 @@
 """Households as cliques, whichever method formed them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from usn_gpu.compute.jit import at, compiled
+from usn_gpu.compute.jit import at, compiled, prefetch
 from usn_gpu.inputs.bands import Bands
 from usn_gpu.inputs.households import TABLE_ROLES, TYPE_OF_ROLE, TYPES, RoleTable
 
 _ROLE_BANDS = Bands((0, 15, 25, 35, 50, 65), None)
+_AHEAD = 16
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,20 @@ class Households:
 
 
 def tabulate(
-    household: np.ndarray, weight: np.ndarray, age: np.ndarray, role: np.ndarray
+    household: np.ndarray, weight: np.ndarray | None, age: np.ndarray, role: np.ndarray
 ) -> tuple[RoleTable, np.ndarray]:
     """Pr[role | age band] and Pr[size | type] of weighted households. The rest is by member."""
-
-    def shares(
-        row: np.ndarray, column: np.ndarray, shape: tuple[int, int], weights: np.ndarray
-    ) -> np.ndarray:
-        sums = np.bincount(
-            row.astype(np.intp) * shape[1] + column, weights, shape[0] * shape[1]
-        ).reshape(shape)
-        return np.round(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-200), 6)
-
-    size, by_member = np.bincount(household)[household], weight[household]
-    roles = shares(_ROLE_BANDS.of(age), role, (len(_ROLE_BANDS), len(TABLE_ROLES)), by_member)
-    sizes = shares(TYPE_OF_ROLE[role], size, (len(TYPES), size.max() + 1), by_member / size)
+    size = np.bincount(household).astype(np.int32)
+    shape = len(_ROLE_BANDS), len(TABLE_ROLES), int(size.max()) + 1
+    kind = (_ROLE_BANDS.of(age) * np.int32(shape[1]) + role) * shape[2] + size.take(household)
+    by_member = None if weight is None else weight[household]
+    members = np.bincount(kind, by_member, math.prod(shape)).reshape(shape)
+    of_type = np.arange(len(TYPES))[:, None] == TYPE_OF_ROLE[: shape[1]]
+    homes = np.einsum("tr,brs->ts", of_type, members) / np.maximum(np.arange(shape[2]), 1)
+    roles, sizes = (
+        np.round(sums / np.maximum(sums.sum(axis=1, keepdims=True), 1e-200), 6)
+        for sums in (members.sum(axis=2), homes)
+    )
     return RoleTable(_ROLE_BANDS, roles), sizes
 
 
@@ -59,6 +60,7 @@ def _chain(
     """Give each person their next housemate, or 0, and no household yet. Count the pairs."""
     pairs = 0
     for person in range(len(label) - 1, -1, -1):
+        prefetch(seen, 2 * np.int64(label[at(max(person - _AHEAD, 0))]))
         own = at(label[at(person)])
         following[at(person)], household[at(person)] = seen[own, 0], -1
         pairs += seen[own, 1]
@@ -72,6 +74,9 @@ def _write_cliques(
 ) -> None:
     count = filled = 0
     for person in range(len(following)):
+        coming = following[at(min(person + _AHEAD, len(following) - 1))]
+        prefetch(following, coming)
+        prefetch(household, coming)
         is_first = household[person] < 0
         own = household[person] = count if is_first else household[person]
         count, other = count + is_first, following[person]

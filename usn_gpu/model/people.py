@@ -21,6 +21,7 @@ from usn_gpu.support import limits
 CHUNK = 1 << 16  # even, because normal variates come in pairs
 # Ages are midpoints of this many steps a year: exact in float32, never 0, never on a band's edge.
 STEPS_PER_YEAR = 1 << 16
+_SLOTS = 1 << 10
 
 
 @dataclass(frozen=True)
@@ -68,14 +69,19 @@ def _group_curves(ages: AgeTable, bands: Bands) -> list[tuple[np.ndarray, np.nda
 
 
 @compiled
-def _draw_ages(key: np.uint64, curve: np.ndarray, first: int, age: np.ndarray) -> None:
-    """`curve` has a row for each edge: its quantile, its age in steps, and the slope from it."""
+def _draw_ages(
+    key: np.uint64, curve: np.ndarray, guide: np.ndarray, first: int, age: np.ndarray
+) -> None:
+    """`curve` has a row for each edge: its quantile, its age in steps, and the slope from it.
+
+    `guide` has the row in which each of some equal slots of the quantiles begins.
+    """
     last = len(curve) - 1
     for index in range(len(age)):
-        quantile, low, size = uniform(key, first + index), 0, last
-        while size > 1:
-            low += (size >> 1) * (curve[at(low + (size >> 1)), 0] <= quantile)
-            size -= size >> 1
+        quantile = uniform(key, first + index)
+        low = guide[at(int(quantile * len(guide)))]
+        while curve[at(low + 1), 0] <= quantile:
+            low += 1
         steps = curve[at(low), 2] * (quantile - curve[at(low), 0]) + curve[at(low), 1]
         age[index] = (min(int(steps), int(curve[last, 1]) - 1) + 0.5) / STEPS_PER_YEAR
 
@@ -199,7 +205,8 @@ def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
 
     def draw_ages(group: int) -> None:
         curve, own = _age_curve(*curves[group]), age[first[group] : first[group] + sizes[group]]
-        _draw_ages(np.uint64(key), curve, first[group], own)
+        guide = np.searchsorted(curve[:, 0], np.arange(_SLOTS) / _SLOTS, side="right") - 1
+        _draw_ages(np.uint64(key), curve, guide, first[group], own)
 
     def place() -> tuple[np.ndarray, ...]:
         threaded(draw_ages, np.flatnonzero(sizes).tolist(), max(threads // 2, 1))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from usn_gpu.compute.order import order_by
 from usn_gpu.compute.plan import Ring, RingLevel
 from usn_gpu.inputs.territory import Territory, morton_codes
 from usn_gpu.model.people import People
@@ -96,7 +97,8 @@ def plan_ring(
     levels = [level for level in levels if len(level.lists)]
 
     place = words(seed, Stream.RING, 0, np.arange(len(people)))
-    order = np.argsort(place)
+    order = order_by(place >> 22)  # all but sorted, which the next sort finishes in one pass
+    order = order.take(np.argsort(place.take(order), kind="stable"))
     window = max((level.window for level in levels), default=0)
     lead = int(np.count_nonzero(place >= _TURN - window))
     order = np.append(order[len(order) - lead :], order)
