@@ -30,13 +30,15 @@ bench: .venv/dev
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
-	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --only-binary :all: -e .
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct \
+		--only-binary :all: --no-binary usn-gpu -e .
 	$(BIN)/uv pip freeze --quiet --python .venv/lowest --exclude-editable > .venv/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python .venv/lowest -c .venv/lowest/pins.txt \
 		pytest pytest-xdist hypothesis networkx igraph geopandas polars xlwt
 	.venv/lowest/bin/pytest -n auto --maxprocesses 4 $(LOWEST_TESTS) $(ARGS)
 
 # Whether every dependency has a wheel on other machines, so that none needs a compiler.
+wheels: export MACOSX_DEPLOYMENT_TARGET := 14.0
 wheels: $(BIN)/uv
 	for platform in $(PLATFORMS); do for version in 3.11 3.13; do \
 		$(BIN)/uv pip compile --quiet --only-binary :all: --python-platform $$platform \

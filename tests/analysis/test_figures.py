@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 import subprocess
 import sys
 
@@ -130,7 +131,9 @@ def test_refined_communities_come_near_leidens(tmp_path):
     network = usn_gpu.generate("viterbo", seed=1, overrides={"friendship.mean_degree": 10})
     network.save(tmp_path / "net")
     said = usn("analyze", tmp_path / "net", "--layer", "friendship", "--refine", "--json")
-    leiden = network.to_igraph("friendship").community_leiden("modularity").modularity
+    random.seed(1)  # igraph draws from it, and its runs differ by 2%
+    graph = network.to_igraph("friendship")
+    leiden = np.mean([graph.community_leiden("modularity").modularity for _ in range(3)])
     assert json.loads(said.stdout)["modularity"] > 0.97 * leiden
     assert "Communities: Louvain with refinement" in said.stderr
 

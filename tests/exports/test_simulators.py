@@ -5,6 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
+import usn_gpu
+
 
 def starsim(network, layer, first_cases):
     import starsim as ss
@@ -101,3 +103,19 @@ def test_a_users_covasim_factors_beat_ours(town, way, given, expected):
     sim.init()
     assert (sim["beta_layer"]["household"], sim["beta_layer"]["friendship"]) == expected
     assert (sim["iso_factor"]["household"], sim["quar_factor"]["friendship"]) == (0.3, 0.3)
+
+
+def test_schools_work_and_sexes_arrive():
+    import covasim as cv
+
+    italy = {"country": "ITA"}
+    more = dict.fromkeys(["ages", "schools", "work"], italy) | {"friendship.contacts": None}
+    network = usn_gpu.generate("sabaudia", seed=1, overrides=more)
+    arguments, is_female = network.to_starsim(), network.people["sex"] == "female"
+    assert [own.name for own in arguments["networks"]] == list(network.record.layers)
+    assert np.array_equal(arguments["people"].female.default(len(network)), is_female)
+    closing = cv.change_beta(1, 0, layers="s")
+    sim = cv.Sim(**network.to_covasim(), interventions=closing, n_days=2, verbose=0).init()
+    assert np.array_equal(sim.people.female.raw[: len(network)], is_female)
+    assert len(sim.networks["s"]) == network.manifest["counts"]["school_edges"]
+    assert (sim["beta_layer"]["s"], sim["beta_layer"]["w"]) == (0.6, 0.6)

@@ -44,9 +44,6 @@ def test_rows_are_ids_and_households_are_the_layer(housed, tmp_path):
     assert (abs(centres - housed[["lon", "lat"]].to_numpy()) < [0.0065, 0.0047]).all()
     housed.to_csv(tmp_path / "p.csv", index=False)
     assert among(tmp_path / "p.csv").edges.equals(edges)
-    assert np.array_equal(
-        network.to_starsim()["people"].female.default(1200), housed["sex"] != "male"
-    )
 
 
 @pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")

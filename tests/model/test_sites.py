@@ -167,15 +167,8 @@ def test_the_memory_check_counts_them(monkeypatch):
         )
 
 
-def test_they_reach_the_simulators_the_report_and_sweeps(tmp_path):
-    import covasim as cv
-
+def test_they_reach_the_report_and_sweeps(tmp_path):
     network = usn_gpu.generate("sabaudia", seed=1, overrides=COMMUNITY | LAYERS)
-    assert [own.name for own in network.to_starsim()["networks"]] == list(network.record.layers)
-    closing = cv.change_beta(1, 0, layers="s")
-    sim = cv.Sim(**network.to_covasim(), interventions=closing, n_days=2, verbose=0).init()
-    assert len(sim.networks["s"]) == network.manifest["counts"]["school_edges"]
-    assert (sim["beta_layer"]["s"], sim["beta_layer"]["w"]) == (0.6, 0.6)
     network.save(tmp_path / "net")
     page = usn_gpu.report(tmp_path / "net", tmp_path / "r.html", communities=False).read_text()
     assert "Schools and workplaces" in page and "workplace sizes from" in page

@@ -102,7 +102,7 @@ def test_an_interrupted_sweep_goes_on_where_it_stopped(script, spec, expected, t
         listening = [
             c.laddr.ip
             for member in family
-            for c in member.net_connections()
+            for c in (getattr(member, "net_connections", None) or member.connections)()
             if c.status == "LISTEN"
         ]
         assert set(listening) == {"127.0.0.1"}
