@@ -81,7 +81,9 @@ def commands(rounds: int) -> None:
     generate.append("--set=friendship.mean_degree=10")
     with tempfile.TemporaryDirectory() as folder:
         sweep = "{base: florence, seeds: 48, grid: {friendship.mean_degree: [10]}}"
-        Path(folder, "study.yaml").write_text(sweep)
+        for name in _environments():
+            Path(folder, name).mkdir()
+            Path(folder, name, "study.yaml").write_text(sweep)
         for arguments, most, target in (
             (generate, 5, None),
             (["analyze", "net"], 5, 1.5),
@@ -89,7 +91,7 @@ def commands(rounds: int) -> None:
             (["sweep", "study.yaml", "-o", "study"], 1, 3),
         ):
             entrants = {
-                name: partial(_usn, environment, folder, arguments)
+                name: partial(_usn, environment, f"{folder}/{name}", arguments)
                 for name, environment in _environments().items()
             }
             timings = in_turns(entrants, min(rounds, most), warm_up=arguments[0] != "sweep")

@@ -1,5 +1,6 @@
 """The places, tables and sweeps that ship with the package."""
 
+from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -7,6 +8,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
+@cache
 def places() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("*.yaml"))}
 
@@ -15,6 +17,7 @@ def sweeps() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("sweeps/*.yaml"))}
 
 
+@cache
 def tables(kind: str) -> dict[str, Path]:
     """Bundled tables of one kind by their short names: `italy` for contacts_italy.csv."""
     paths = sorted(FOLDER.glob(f"{kind}_*.csv"))
