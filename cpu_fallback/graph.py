@@ -40,19 +40,20 @@ class CpuGraph:
         threaded(work, range(self._parts), self._parts)
 
     @once
-    def _counted(self) -> tuple[np.ndarray, np.ndarray]:
+    def _counted(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Where each person's arcs start, and where each part writes them."""
         cursors = np.zeros((self._parts, self._people), self._index)
         self._over_edges(loops.count_ends, lambda part: (cursors[part],))
         starts: np.ndarray = np.zeros(self._people + 1, self._index)
         loops.counts_to_cursors(cursors, starts)
-        return starts, cursors
+        return starts, list(cursors)
 
     @once
     def _oriented(self) -> tuple[tuple, np.ndarray, np.ndarray]:
         """The starts and arcs, the bounds of the arcs to higher ranks, and the two-step sums."""
         (starts, cursors), arcs = self._counted, np.zeros(2 * self._edges + loops.PADDING, np.int32)
         self._over_edges(loops.write_arcs, lambda part: (cursors[part], arcs))
+        cursors.clear()
         upper, sums = np.empty((self._people, 2), self._index), np.empty(self._people, np.int64)
         degree = self.degrees()
         threaded(

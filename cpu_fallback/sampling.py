@@ -115,7 +115,7 @@ def _sort_buckets(
     keys, bounds, width = _draw_into_buckets(plan, threads, progress)
     household = _NOBODY if plan.household is None else plan.household
     starts = np.append(0, np.cumsum(np.diff(bounds.sum(axis=1)))).tolist()
-    v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int64)
+    v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int32)
 
     def finish(bucket: int) -> tuple[int, int]:
         people = range(bucket * width, min((bucket + 1) * width, plan.people))
@@ -148,5 +148,5 @@ def sample_friendships(
         return v[:used]
 
     # Only now that the keys are gone is u spelled out, which lowers the peak of memory.
-    u, v = together(threads, lambda: owners(np.cumsum(counts, out=counts), threads), close_gaps)
+    u, v = together(threads, lambda: owners(np.cumsum(counts, dtype=np.int64), threads), close_gaps)
     return u, v, dropped

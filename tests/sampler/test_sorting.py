@@ -16,7 +16,7 @@ def test_keys_in_any_order_become_sorted_edges_less_the_taken(hub):
     taken = np.unique(np.append(keys[::3], keys[1::3] + 1))
     ends = (taken >> 32).astype(np.int32), taken.astype(np.int32)
     found = found[: edges.drop_taken(found, *ends)]
-    v, counts = np.empty(len(found), np.int32), np.zeros(401, np.int64)
+    v, counts = np.empty(len(found), np.int32), np.zeros(401, np.int32)
     kept, _ = edges.unpack(found, np.arange(400, dtype=np.int32), v, counts)
     expected = {divmod(key, 1 << 32) for key in np.setdiff1d(keys, taken).tolist()}
     drawn = list(zip(np.arange(400).repeat(counts[1:]), v[:kept], strict=True))

@@ -4,16 +4,20 @@ The model states no expectation of another layer alone, so there every value is 
 Capping, which loses at most 0.1% of the friendships, is left out.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from usn_gpu.backend import host
+from usn_gpu.compute.chunks import spans
 from usn_gpu.compute.lattice import padded_shape
 from usn_gpu.config.schema import Decay
 from usn_gpu.model.decay import decay_table
 from usn_gpu.record.core import Record
+
+_EDGES_PER_BATCH = 1 << 18
 
 
 def folded(by_pair: np.ndarray) -> np.ndarray:
@@ -46,26 +50,24 @@ class Expected:
     def _self_pull(self) -> np.ndarray:
         return np.diag(self._scale)[self._group] * self._fitness**2
 
-    @cached_property
-    def _given(self) -> tuple[np.ndarray, ...]:
-        """The other layers' edges, their flat offsets, and what each adds.
+    def _given(self) -> Iterator[tuple[np.ndarray, ...]]:
+        """In batches, the other layers' edges, their flat offsets, and what each adds.
 
         That is itself, less the friendship that it rules out if its layer comes first.
         """
         names, (row, col) = list(self._record.layers), self._territory.local
-        parts = []
         for name in (name for name in names if name != "friendship"):
-            u, v = self._record.host_layers(name)[name]
-            here, there = self._tile[u], self._tile[v]
-            offset = abs(row[here] - row[there]) * self._decay.shape[1] + abs(
-                col[here] - col[there]
-            )
-            change = np.full(len(u), self._others_weight)
-            if names.index(name) < names.index("friendship"):
-                scale = self._scale[self._group[u], self._group[v]] * self._decay.take(offset)
-                change -= scale * self._fitness[u] * self._fitness[v]
-            parts.append((u, v, offset, change))
-        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+            ends = self._record.host_layers(name)[name]
+            for span in spans(len(ends[0]), _EDGES_PER_BATCH):
+                u, v = (own[span] for own in ends)
+                here, there = self._tile[u], self._tile[v]
+                up, across = abs(row[here] - row[there]), abs(col[here] - col[there])
+                offset = up * self._decay.shape[1] + across
+                change = np.full(len(u), self._others_weight)
+                if names.index(name) < names.index("friendship"):
+                    scale = self._scale[self._group[u], self._group[v]] * self._decay.take(offset)
+                    change -= scale * self._fitness[u] * self._fitness[v]
+                yield u, v, offset, change
 
     def _if_stated(self, values: np.ndarray) -> np.ndarray:
         return values + 0 * self._others_weight
@@ -75,18 +77,19 @@ class Expected:
         pull = host(self._threads).field(self._mass, *self._territory.local, self._decay)
         degree = (self._scale @ (pull + self._mass))[self._group, self._tile] * self._fitness
         degree = np.maximum(degree - self._self_pull, 0)
-        u, v, _, change = self._given
-        degree += np.bincount(u, change, len(degree)) + np.bincount(v, change, len(degree))
+        for u, v, _, change in self._given():
+            np.add.at(degree, u, change)
+            np.add.at(degree, v, change)
         return self._if_stated(degree)
 
     @cached_property
     def edges_by_groups(self) -> np.ndarray:
         """Edges between groups i <= j; 0 below the diagonal."""
         groups = len(self._scale)
-        u, v, _, change = self._given
-        pair = self._group[u].astype(np.intp) * groups + self._group[v]
-        given = folded(np.bincount(pair, change, groups * groups).reshape(groups, groups))
-        return self._if_stated(np.triu(self._model["expected_friendships"]) + given)
+        given = np.zeros((groups, groups))
+        for u, v, _, change in self._given():
+            np.add.at(given.ravel(), self._group[u].astype(int) * groups + self._group[v], change)
+        return self._if_stated(np.triu(self._model["expected_friendships"]) + folded(given))
 
     @cached_property
     def edges_by_offset(self) -> np.ndarray:
@@ -107,7 +110,7 @@ class Expected:
         ordered[1:rows] += ordered[:-rows:-1]
         ordered[:, 1:cols] += ordered[:, :-cols:-1]
         edges = np.maximum(ordered[:rows, :cols], 0) * self._decay / 2
-        _, _, offset, change = self._given
-        edges += np.bincount(offset, change, rows * cols).reshape(rows, cols)
+        for _, _, offset, change in self._given():
+            np.add.at(edges.ravel(), offset, change)
         edges[0, 0] -= self._self_pull.sum() / 2
         return self._if_stated(edges)

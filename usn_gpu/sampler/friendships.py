@@ -25,8 +25,10 @@ from usn_gpu.sampler.cells import CellTree, cell_tree
 from usn_gpu.sampler.coins import LikelyPairs, likely_pairs
 from usn_gpu.sampler.pairs import PairModel
 from usn_gpu.sampler.ring import plan_ring
+from usn_gpu.support import machine
 
 _TOLERATED_LOSS = 0.001
+_MANY_BLOCKS = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,9 @@ def plan_friendships(
     (coins, loss), (sure, doubtful) = together(
         threads, list_coins, lambda: draw_blocks(model, seed, threads)
     )
+
+    if len(sure.ends) + len(doubtful.ends) > _MANY_BLOCKS:
+        machine.return_freed_memory()  # of their batches
 
     notes = []
     if loss > 0:

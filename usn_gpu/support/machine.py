@@ -1,7 +1,9 @@
 """The cores and memory that this process may really use, containers included."""
 
+import ctypes
 import math
 import os
+import sys
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -75,3 +77,9 @@ def check_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} need about {gibibytes(needed)} of memory, and {gibibytes(available)} is "
             f"available. {remedy}, or use a larger machine."
         )
+
+
+def return_freed_memory() -> None:
+    """glibc keeps the gaps between small arrays, which large ones cannot use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
