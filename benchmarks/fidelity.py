@@ -7,9 +7,9 @@ import usn_gpu
 from benchmarks.contenders import entrant
 from benchmarks.features import LAYERS
 from benchmarks.measure import data_file
+from usn_gpu.model.kinship import SIZE_CLASSES
 from usn_gpu.model.sites import COLUMNS
 
-_CLASSES = ["size_1", "size_2_3", "size_4_5", "size_6plus"]
 _FIVE_YEARS = range(0, 80, 5)
 _SIZE_POINTS, _AGE_POINTS, _NEAR_METRES = 3, 1, 2500
 
@@ -28,7 +28,7 @@ def countries(rounds: int) -> None:
         return
     un, mistry = map(pd.read_csv, files)
     rows = {}
-    for code, sizes in un.query("pick == 1").set_index("iso3")[_CLASSES].dropna().iterrows():
+    for code, sizes in un.query("pick == 1").set_index("iso3")[[*SIZE_CLASSES]].dropna().iterrows():
         own = {"country": code}
         try:
             overrides = {"ages": own, "households": own, "friendship.mean_degree": 0}
@@ -43,7 +43,6 @@ def countries(rounds: int) -> None:
         rows[code] = {
             "size_gap": np.abs(100 * found / found.sum() - sizes).max(),
             "age_gap": 100 * np.abs(ages / len(network) - wanted).max(),
-            "un_total": sizes.sum(),
             "mistry": _likeness(network, "household", home),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
@@ -65,10 +64,11 @@ def sites(rounds: int) -> None:
         site, group, tile = (people[name].to_numpy() for name in columns)
         edges, members = network.edges[network.edges["layer"] == layer], site >= 0
         theirs = mistry[(mistry["iso3"] == "ITA") & (mistry["setting"] == layer)]
+        figures = usn_gpu.analyze(network, layer, figures=["transitivity"])
         rows[layer] = {
             "ties a member": 2 * len(edges) / members.sum(),
             "inside": np.mean(group[edges["u"]] == group[edges["v"]]),
-            "transitivity": usn_gpu.analyze(network, layer)["transitivity"],
+            "transitivity": figures["transitivity"],
             "near": np.mean(np.abs(place[tile] - place[people["tile"]])[members] <= _NEAR_METRES),
             "Mistry et al.": _likeness(network, layer, theirs),
         }

@@ -1,6 +1,5 @@
 """Timing contenders in turns, and their peak memory in processes of their own."""
 
-import ctypes
 import gc
 import multiprocessing
 import os
@@ -12,6 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from usn_gpu.support import machine
 
 
 class Made(NamedTuple):
@@ -70,7 +71,7 @@ def _growth(contender: Contender) -> int:
     warnings.simplefilter("ignore")
     contender(0)
     gc.collect()
-    ctypes.CDLL(None).malloc_trim(0)
+    machine.return_freed_memory()
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = _status_bytes("VmRSS")
     contender(1)

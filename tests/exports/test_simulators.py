@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import usn_gpu
@@ -119,3 +120,10 @@ def test_schools_work_and_sexes_arrive():
     assert np.array_equal(sim.people.female.raw[: len(network)], is_female)
     assert len(sim.networks["s"]) == network.manifest["counts"]["school_edges"]
     assert (sim["beta_layer"]["s"], sim["beta_layer"]["w"]) == (0.6, 0.6)
+
+
+def test_the_sexes_of_a_users_own_people_arrive():
+    sexes = ["male", "female", "female", "male", "female"]
+    people = pd.DataFrame({"age": [70, 3, 40, 20, 9], "row": 0, "col": 0, "sex": sexes})
+    network = usn_gpu.generate({"people": people, "friendship": {"mean_degree": 0}})
+    assert np.array_equal(network.to_starsim()["people"].female.default(5), people["sex"] != "male")

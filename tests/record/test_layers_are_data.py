@@ -47,7 +47,8 @@ def test_analysis_and_the_report(made, folder, town, tmp_path):
     assert alone["edges"] == ties(made)
     whole, before = usn_gpu.analyze(made), usn_gpu.analyze(town)
     assert whole["transitivity"] == pytest.approx(nx.transitivity(made.to_networkx()))
-    assert all(len(whole.table(name)) for name in set(TABLES) - {"sites", "site_sizes", "commutes"})
+    empty = {name for name in TABLES if not len(whole.table(name))}
+    assert empty == {"sites", "site_sizes", "commutes"}
     for table, column, ends in (
         ("people", "expected_degree", 2),
         ("edge_lengths", "expected_edges", 1),

@@ -34,8 +34,8 @@ def _describe_households(scenario: Scenario, population: Population) -> dict[str
         roles, sizes = scenario.roles, scenario.sizes
     elif population.pool:
         roles, sizes = population.pool.tables
-    elif scenario.has_households:
-        made, age = population.households, population.columns["age"]
+    elif scenario.residents and scenario.has_households:
+        made, age = population.households, scenario.residents.table.age
         roles, sizes = tabulate(made.household, None, age, made.role)
     else:
         return None

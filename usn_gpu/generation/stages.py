@@ -49,7 +49,7 @@ class Run:
         self._timings: dict[str, float] = {}
         people = self._timed("people", lambda: population.people)
         plan_blocks = partial(plan_friendships, scenario, people, seed, backend, threads)
-        (self.plan, self._expectation), _ = together(
+        (self._plan, self._expectation), _ = together(
             threads,
             partial(self._timed, "blocks", plan_blocks),
             partial(self._timed, "households", lambda: population.households),
@@ -103,13 +103,13 @@ class Run:
         households, scenario = self._population.households, self._scenario
         (u, v, dropped), (sites, columns) = together(
             self._threads,
-            partial(self._sample, "friendships", self.plan),
+            partial(self._sample, "friendships", self._plan),
             lambda: (self._sites, self._columns),
         )
         drawn = {"friendship": (u, v)}
         for layer, plan in sites.items():
             drawn[layer] = self._sample(f"{layer} ties", plan, drawn.values())[:2]
-        more = {"candidates": self.plan.candidates, "friendships_between_housemates": dropped}
+        more = {"candidates": self._plan.candidates, "friendships_between_housemates": dropped}
         counts = self._manifest["counts"] | more
         manifest = self._manifest | {"counts": counts, "timings": self._timings}
         layers = {"household": (households.u, households.v), **drawn}

@@ -145,7 +145,8 @@ class Listing:
 
     def carried(self, taken: Collection[int | None]) -> dict[str, Any]:
         """The other columns that have names. Text stays text, unless all of it is plain numbers."""
-        found, table = {}, self.table if self.written is None else self.written
+        found, accented = {}, []
+        table = self.table if self.written is None else self.written
         for at, (name, column) in enumerate(zip(self.names, table.columns, strict=True)):
             if at in taken or not name or name.startswith("Unnamed: "):
                 continue
@@ -153,17 +154,20 @@ class Listing:
                 raise self.fault(f"two columns are named '{name}'. Rename one.")
             found[name] = _typed(column) if self.is_text else column
             if self.unknown_encoding and not pc.all(pc.string_is_ascii(column)).as_py():
-                self._check_encoding(self.unknown_encoding, name)
+                accented.append(name)
+        if self.unknown_encoding and accented:
+            self._check_encoding(self.unknown_encoding, accented)
         return found
 
-    def _check_encoding(self, path: Path, column: str) -> None:
+    def _check_encoding(self, path: Path, columns: list[str]) -> None:
         try:
             text.decode(path.read_bytes(), self.name)
         except InputError:
-            warn(
-                f"{self.name} is not UTF-8, so the text of '{column}' was read as cp1252. "
-                "Check it, and give `encoding`, such as cp1251 or gbk."
-            )
+            for column in columns:
+                warn(
+                    f"{self.name} is not UTF-8, so the text of '{column}' was read as cp1252. "
+                    "Check it, and give `encoding`, such as cp1251 or gbk."
+                )
 
     def without_total(self, at: int) -> "Listing":
         """Check a last row of totals against column `at`, and leave it out."""
