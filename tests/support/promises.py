@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -82,3 +83,50 @@ def exact_figures(network, layer):
     labels = found.table("people")["community"].to_numpy(np.int64)
     exact = {name: value for name, value in found.items() if not name.startswith("path_")}
     return exact | {"partition": hashlib.sha256(labels.tobytes()).hexdigest()[:16]}
+
+
+ITALY, KENYA = {"country": "ITA"}, {"country": "KEN"}
+COMMUNITY = {"friendship.contacts": ITALY | {"setting": "community"}}
+SITES = COMMUNITY | {"schools": ITALY, "work": ITALY}
+SOURCES = Path(__file__).parents[1] / "stored" / "sources"
+# What the second release added.
+LATER = {
+    "four layers": ("viterbo", SITES),
+    "four layers in Florence": ("florence", SITES | {"friendship.balance": 1, DEGREE: 10}),
+    "a country": ("viterbo", {"ages": KENYA, "households": KENYA, "friendship.contacts": KENYA}),
+    "a country's sites": (
+        "sabaudia",
+        {"ages": KENYA | {"year": 2033}, "households": KENYA, "schools": KENYA, "work": KENYA},
+    ),
+    "a country that borrows": ("sabaudia", {"households": {"country": "AND"}, "ages": "italy"}),
+    "sites without a country": (
+        "sabaudia",
+        {
+            "schools": {"attendance": 0.5, "size": 80, "class_size": 10, "inside": 0.5},
+            "work": {"employment": 0.8, "size": 200, "team_size": 5, "commute": 900},
+        },
+    ),
+    "cohesion": ("viterbo", {"friendship.cohesion": 0.7}),
+    "half balance": ("viterbo", {"friendship.balance": 0.5, "friendship.cohesion": 0.3}),
+    "a fixed population": ("sabaudia", SITES | {"population_seed": 3}),
+    "a survey": ("sabaudia", {"households": {"sample": str(SOURCES / "survey.csv")}}),
+    "own households": (str(SOURCES / "people.yaml"), {"territory.boundary": None}),
+    "own people in the paper's households": (
+        str(SOURCES / "people.yaml"),
+        {"people": "loners.csv", "territory": {}, "households": places.ITALIAN_HOUSEHOLDS},
+    ),
+    "own people in a country's households": (
+        str(SOURCES / "people.yaml"),
+        {"people": "loners.csv", "territory": {}, "households": ITALY, **SITES},
+    ),
+}
+
+
+def whole_digest(network):
+    """Of the edges and of every column of people, whatever its type."""
+    hashed = hashlib.sha256()
+    for name, column in [*network.edges.items(), *network.people.items()]:
+        values = np.asarray(getattr(column.array, "codes", column))
+        is_text = values.dtype == object
+        hashed.update(name.encode() + (repr(list(values)).encode() if is_text else values.tobytes()))
+    return hashed.hexdigest()[:16]

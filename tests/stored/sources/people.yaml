@@ -1,0 +1,3 @@
+people: people.csv
+territory: {boundary: town.geojson}
+friendship: {mean_degree: 2}
