@@ -8,7 +8,7 @@ from benchmarks.contenders import entrant
 from benchmarks.features import LAYERS
 from benchmarks.measure import data_file
 from usn_gpu.model.kinship import SIZE_CLASSES
-from usn_gpu.model.sites import COLUMNS
+from usn_gpu.record.manifest import FORMAT_2_SITES
 
 _FIVE_YEARS = range(0, 80, 5)
 _SIZE_POINTS, _AGE_POINTS, _NEAR_METRES = 3, 1, 2500
@@ -60,7 +60,7 @@ def sites(rounds: int) -> None:
     mistry, network = pd.read_csv(file), entrant("viterbo", LAYERS)(1).graph
     people, rows = network.people, {}
     place = (network.tiles["row"] + 1j * network.tiles["col"]).to_numpy() * 1000
-    for layer, columns in COLUMNS.items():
+    for layer, columns in FORMAT_2_SITES.items():
         site, group, tile = (people[name].to_numpy() for name in columns)
         edges, members = network.edges[network.edges["layer"] == layer], site >= 0
         theirs = mistry[(mistry["iso3"] == "ITA") & (mistry["setting"] == layer)]

@@ -1,11 +1,9 @@
 """The CPU's sums over pairs of tiles, by the methods of usn_gpu.compute.lattice."""
 
-from typing import Any
-
 import numpy as np
 
 from usn_gpu.compute.chunks import spans, threaded
-from usn_gpu.compute.lattice import decay_spectrum, padded_shape, parseval_weights, prefers_direct
+from usn_gpu.compute.lattice import DecayTable, padded_shape, prefers_direct
 
 _PAIRS_PER_CHUNK = 1 << 17
 
@@ -23,7 +21,9 @@ def direct_field(
     return np.concatenate(threaded(pull_on, pieces, threads), axis=1)
 
 
-def _row_spectra(mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: Any) -> np.ndarray:
+def _row_spectra(
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
     import scipy.fft
 
     lattice = np.zeros((shape[0], padded_shape(shape)[1]))
@@ -32,12 +32,12 @@ def _row_spectra(mass: np.ndarray, row: np.ndarray, col: np.ndarray, shape: Any)
 
 
 def fft_attraction(
-    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, table: DecayTable, threads: int
 ) -> np.ndarray:
     """Group-by-group sums from forward transforms alone, a strip of frequencies at a time."""
     import scipy.fft
 
-    weights = parseval_weights(decay, threads)
+    weights, decay = table.parseval_weights, table.by_offset
     rows = threaded(lambda one: _row_spectra(one, row, col, decay.shape), mass, threads)
 
     def strip_sum(span: slice) -> np.ndarray:
@@ -55,14 +55,15 @@ def fft_attraction(
 
 
 def field(
-    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray, threads: int
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, table: DecayTable, threads: int
 ) -> np.ndarray:
     """The pull of each group on each tile, by the cheaper method."""
+    decay = table.by_offset
     if prefers_direct(mass.shape, decay.size):
         return direct_field(mass, row, col, decay, threads)
     import scipy.fft
 
-    spectrum, shape = decay_spectrum(decay, threads), padded_shape(decay.shape)
+    spectrum, shape = table.spectrum, padded_shape(decay.shape)
 
     def convolve(one: np.ndarray) -> np.ndarray:
         transformed = scipy.fft.fft(_row_spectra(one, row, col, decay.shape), shape[0], axis=0)

@@ -9,8 +9,9 @@ import numpy as np
 
 from cpu_fallback import attraction
 from usn_gpu.compute import lattice
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.compute.plan import SamplingPlan
-from usn_gpu.compute.protocols import Layers, to_host
+from usn_gpu.compute.protocols import Drawn, Edges, Layers, to_host
 
 if TYPE_CHECKING:
     from cpu_fallback.graph import CpuGraph
@@ -36,27 +37,25 @@ class CpuBackend:
         return None
 
     def attraction(
-        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
     ) -> np.ndarray:
         direct = partial(attraction.direct_field, threads=self.threads)
         transform = partial(attraction.fft_attraction, threads=self.threads)
         return lattice.attraction(mass, row, col, decay, direct, transform)
 
     def field(
-        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
     ) -> np.ndarray:
         """The pull of each group on each tile, from every other tile."""
         return attraction.field(mass, row, col, decay, self.threads)
 
-    def sample_friendships(
-        self, plan: SamplingPlan, progress: Callable[[float], None]
-    ) -> tuple[np.ndarray, np.ndarray, int]:
+    def draw(self, plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
         from cpu_fallback import sampling
 
-        return sampling.sample_friendships(plan, self.threads, progress)
+        return sampling.draw(plan, self.threads, progress)
 
     def graph(self, layers: Layers, people: int) -> "CpuGraph":
         from cpu_fallback.graph import CpuGraph
 
-        u, v = ([to_host(layer[end]) for layer in layers.values()] for end in (0, 1))
-        return CpuGraph(u, v, people, self.threads)
+        on_host = [Edges(to_host(u), to_host(v)) for u, v in layers.values()]
+        return CpuGraph(on_host, people, self.threads)

@@ -12,11 +12,11 @@ from cpu_fallback.kernels.graph import PADDING
 _PASSES = 9  # for each level; more take longer, for no better modularity
 
 
-def _room(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros(nodes, np.int32), np.empty(nodes + 1, np.int32)
+def _room(nodes: int) -> loops.Room:
+    return loops.Room(np.zeros(nodes, np.int32), np.empty(nodes + 1, np.int32))
 
 
-def _settle(graph: tuple, volume: np.ndarray, label: np.ndarray) -> bool:
+def _settle(graph: loops.WeightedGraph, volume: np.ndarray, label: np.ndarray) -> bool:
     """Move nodes until none wants to, and say whether any did."""
     held, room, edges = np.bincount(label, volume), _room(len(label)), volume.sum() / 2
     for done in range(_PASSES):
@@ -25,14 +25,14 @@ def _settle(graph: tuple, volume: np.ndarray, label: np.ndarray) -> bool:
     return True
 
 
-def _contracted(graph: tuple, label: np.ndarray) -> tuple:
-    starts = np.zeros(label.max() + 2, graph[0].dtype)
-    coarse = starts, *np.zeros((2, graph[0][-1] + PADDING), np.int32)
+def _contracted(graph: loops.WeightedGraph, label: np.ndarray) -> loops.WeightedGraph:
+    starts = np.zeros(label.max() + 2, graph.starts.dtype)
+    coarse = loops.WeightedGraph(starts, *np.zeros((2, graph.starts[-1] + PADDING), np.int32))
     loops.contract(graph, label, np.argsort(label, kind="stable"), coarse, _room(len(starts)))
     return coarse
 
 
-def louvain(graph: tuple, volume: np.ndarray, refine: bool) -> np.ndarray:
+def louvain(graph: loops.WeightedGraph, volume: np.ndarray, refine: bool) -> np.ndarray:
     label = np.arange(len(volume), dtype=np.int32)
     if not _settle(graph, volume, label):
         return label

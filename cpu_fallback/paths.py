@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from cpu_fallback.kernels import paths
+from cpu_fallback.kernels.graph import Adjacency
 from usn_gpu.compute.chunks import spans, threaded
 
 _WORD = 64
@@ -13,20 +14,20 @@ _PUSH_COST = 16
 _SHARED_FROM = 100_000  # people from which threads share each search, and do not take one each
 
 
-def _search(graph: tuple, pieces: list[slice], threads: int, sources: np.ndarray) -> np.ndarray:
-    people, few = len(graph[0]) - 1, len(graph[1]) // _PUSH_COST
+def _search(graph: Adjacency, pieces: list[slice], threads: int, sources: np.ndarray) -> np.ndarray:
+    people, few = len(graph.starts) - 1, len(graph.arcs) // _PUSH_COST
     frontier, heard = np.zeros(people, np.uint64), np.zeros(people, np.uint64)
     np.bitwise_or.at(frontier, sources, np.uint64(1) << np.arange(len(sources), dtype=np.uint64))
     seen, sums = frontier.copy(), np.zeros((len(pieces), _WORD), np.int64)
     queue, active, distance = np.empty((2, people + 1), np.int32), np.unique(sources), 0
 
     def pull(index: int) -> tuple[int, int]:
-        state, piece = (frontier, heard, seen, sums[index]), pieces[index]
+        state, piece = paths.Searches(frontier, heard, seen, sums[index]), pieces[index]
         return paths.pull(graph, state, piece.start, piece.stop, np.uint64(alive), distance)
 
     while len(active):
         queue[0, : len(active)] = active
-        state = frontier, heard, seen, sums[0]
+        state = paths.Searches(frontier, heard, seen, sums[0])
         size, distance = paths.push(graph, state, queue, len(active), distance, few)
         if not size:
             break
@@ -41,10 +42,10 @@ def _search(graph: tuple, pieces: list[slice], threads: int, sources: np.ndarray
 
 
 def distance_sums(
-    graph: tuple, pieces: list[slice], sources: np.ndarray, threads: int
+    graph: Adjacency, pieces: list[slice], sources: np.ndarray, threads: int
 ) -> np.ndarray:
     """For each source, the sum of its distances to everyone it reaches."""
-    within = threads if len(graph[0]) > _SHARED_FROM else 1
+    within = threads if len(graph.starts) > _SHARED_FROM else 1
     batches = [sources[span] for span in spans(len(sources), _WORD)]
     search = partial(_search, graph, pieces, within)
     return np.concatenate(threaded(search, batches, threads // within))

@@ -16,6 +16,7 @@ from cpu_fallback.kernels.window import WINDOW
 from usn_gpu.compute.chunks import filled, spans, threaded, together
 from usn_gpu.compute.loops import owners
 from usn_gpu.compute.plan import Blocks, Coins, Ring, RingLevel, SamplingPlan
+from usn_gpu.compute.protocols import Drawn, Edges
 
 CHUNK = 1 << 16
 _SLOTS_PER_PERSON, _KEYS_PER_BUCKET = 3, 1 << 14
@@ -134,10 +135,7 @@ def _sort_buckets(
     return counts, v, [slice(*run) for run in zip(starts, ends, strict=False)], int(dropped.sum())
 
 
-def sample_friendships(
-    plan: SamplingPlan, threads: int, progress: Callable[[float], None]
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Sorted edges u < v, and the number dropped for joining housemates."""
+def draw(plan: SamplingPlan, threads: int, progress: Callable[[float], None]) -> Drawn:
     counts, v, runs, dropped = _sort_buckets(plan, threads, progress)
 
     def close_gaps() -> np.ndarray:
@@ -149,4 +147,4 @@ def sample_friendships(
 
     # Only now that the keys are gone is u spelled out, which lowers the peak of memory.
     u, v = together(threads, lambda: owners(np.cumsum(counts, dtype=np.int64), threads), close_gaps)
-    return u, v, dropped
+    return Drawn(Edges(u, v), dropped)

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 from usn_gpu.config.schema import LEVELS, CountryAges
-from usn_gpu.inputs.countries import WORLD, read_country_ages
+from usn_gpu.inputs.demography.countries import WORLD, read_country_ages
 from usn_gpu.model import kinship, pool
 from usn_gpu.model.raking import rake
 from usn_gpu.model.work import employment_by_year

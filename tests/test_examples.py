@@ -15,8 +15,8 @@ from nbclient import NotebookClient
 import usn_gpu
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.analysis.tables import TABLES
-from usn_gpu.config.faults import _all_keys
-from usn_gpu.config.schema import Config
+from usn_gpu.config.faults import all_keys
+from usn_gpu.generation.layers import LayeredConfig
 from usn_gpu.support import limits
 
 ROOT = Path(__file__).parents[1]
@@ -67,7 +67,7 @@ def test_docstring_examples(name):
     ("page", "names"),
     [
         ("analysis", [*FIGURES, *TABLES, *usn_gpu.plots.__all__]),
-        ("configuration", [key.rpartition(".")[2] for key in _all_keys(Config)]),
+        ("configuration", [key.rpartition(".")[2] for key in all_keys(LayeredConfig)]),
     ],
 )
 def test_the_docs_name_everything(page, names):

@@ -12,11 +12,12 @@ compute
 cuda cpu_fallback
 backend
 config
+scenario
 inputs
 model
 sampler
 record
-analysis exports
+analysis outbreaks exports
 network
 generation
 plots reports sweeps places
@@ -56,6 +57,8 @@ def test_imports_point_one_way():
     assert [(one, other) for one, other in pairs if RANK[other] > RANK[one]] == []
     backends = {"cuda", "cpu_fallback"}
     assert {one for one, other in pairs if other in backends and one != other} == {"backend"}
+    readers = {one for one, other in pairs if other == "inputs" and one != other}
+    assert readers <= {"generation", "sweeps", "places", "cli"}
 
 
 def test_no_module_reads_anothers_private_names():

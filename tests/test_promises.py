@@ -1,7 +1,8 @@
-"""What release 0.1.0 computed and stored, recorded from that release. Never record it again."""
+"""What the releases computed and stored, recorded from each. Never record it again."""
 
 import json
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from usn_gpu.sweeps.plan import Plan
 pytestmark = pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")
 STORED = Path(__file__).with_name("stored")
 RECORDED = json.loads((STORED / "promises_0.1.0.json").read_text())
+LATER = json.loads((STORED / "promises_4ebf8e5.json").read_text())
 
 
 @pytest.mark.parametrize("case", RECORDED["graphs"])
@@ -65,3 +67,44 @@ def test_a_stored_sweep_goes_on_without_running_anything_again(tmp_path):
     results = usn_gpu.sweep(spec, folder, workers=1, measure=tiles_measure(2)).results
     assert results["tiles"].tolist() == [241] * 6
     assert len(before) == 4 and before == {path: path.stat().st_mtime_ns for path in before}
+
+
+@pytest.mark.parametrize("case", LATER["graphs"])
+def test_a_configuration_of_the_second_release_keeps_its_graph_and_sweep_point(case):
+    config, overrides = promises.LATER[case]
+    network = usn_gpu.generate(config, seed=7, overrides=overrides, backend="cpu")
+    assert promises.whole_digest(network) == LATER["graphs"][case]
+    grid = {key: [value] for key, value in overrides.items()}
+    (point,) = Plan({"base": config, "seeds": 1, "grid": grid}).points
+    assert point.id == LATER["points"][case]
+
+
+@pytest.mark.parametrize("name", LATER["folders"])
+def test_a_network_of_the_second_release_loads_unpickles_and_is_made_again(name, tmp_path):
+    folder = STORED / f"network_2_{name}"
+    unpickled = pickle.loads(folder.with_suffix(".pickle").read_bytes())
+    pickle.loads(pickle.dumps(unpickled)).save(tmp_path / "net")
+    made_again = map(usn_gpu.generate, (folder, tmp_path / "net"))
+    for network in (usn_gpu.load(folder), unpickled, *made_again):
+        assert promises.whole_digest(network) == LATER["folders"][name]
+    assert len(usn_gpu.analyze(folder).table("sites")) > 0 or name != "layers"
+
+
+def test_a_sweep_of_the_second_release_unpickles_and_goes_on(tmp_path):
+    folder = shutil.copytree(STORED / "sweep_1_layers", tmp_path / "sweep")
+    before = {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/*.json")}
+    old = pickle.loads((STORED / "sweep_1_layers.pickle").read_bytes())
+    spec = {
+        "base": STORED / "sources/layers.yaml",
+        "seeds": 3,
+        "figures": ["edges", "transitivity"],
+    }
+    spec |= {"communities": True, "grid": {"work.mean_degree": [2, 3]}}
+    results = usn_gpu.sweep(spec, folder, workers=1).results
+    assert results.query("seed < 2")["edges"].tolist() == old.results["edges"].tolist()
+    assert len(results) == 6 and old.summary["runs"].tolist() == [2, 2]
+    assert len(before) == 4 and before == {path: path.stat().st_mtime_ns for path in before}
+
+
+def test_a_pickle_names_no_class_but_the_network(town):
+    assert set(re.findall(rb"usn_gpu[.\w]+", pickle.dumps(town))) == {b"usn_gpu.network"}

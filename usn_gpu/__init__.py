@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Every other module is internal.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from usn_gpu._version import __version__
 from usn_gpu.errors import BackendError, InputError, MissingPackageError, UsnError, UsnWarning
@@ -53,7 +53,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "plots":
         return import_module("usn_gpu.plots")
     if name not in _MODULE_OF:

@@ -3,8 +3,11 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from types import ModuleType
+from typing import cast
 
 
 class UsnError(Exception):
@@ -27,8 +30,51 @@ class UsnWarning(UserWarning):
     """The result is usable, but may not be what was meant."""
 
 
+# Python's own `catch_warnings` changes the whole process. These hold for one thread alone.
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+_IS_QUIET: ContextVar[bool] = ContextVar("libraries are quiet", default=False)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, UsnWarning, stacklevel=2)
+    if (collected := _COLLECTED.get()) is None:
+        warnings.warn(message, UsnWarning, stacklevel=2)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather what this thread passes to `warn` in a list, in place of showing it."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)
+
+
+class _WhileQuiet:
+    """Stands for a filter's pattern. It matches any message, but only on a quiet thread."""
+
+    pattern = "while usn-gpu calls a file library"
+
+    def match(self, message: str) -> bool:
+        return _IS_QUIET.get()
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Drop a file library's remarks on this thread. Other threads' warnings are still shown."""
+    entry = ("ignore", _WhileQuiet(), Warning, None, 0)
+    filters = cast(list[object], warnings.filters)
+    token = _IS_QUIET.set(True)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the user reset the filters meanwhile
+            filters.remove(entry)
+        _IS_QUIET.reset(token)
 
 
 def nearest(word: object, known: Iterable[str], most: int = 1) -> list[str]:

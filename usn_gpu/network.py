@@ -2,22 +2,27 @@
 
 import os
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from usn_gpu.compute.protocols import Layers
+from usn_gpu.compute.protocols import Edges, Layers
 from usn_gpu.errors import some, warn
-from usn_gpu.inputs.households import ROLES
-from usn_gpu.inputs.territory import Territory
-from usn_gpu.record.columns import Coded, to_frame
+from usn_gpu.record.columns import to_frame
 from usn_gpu.record.core import Record
+from usn_gpu.record.manifest import Manifest
 from usn_gpu.record.source import as_record
+from usn_gpu.scenario.columns import Coded, Column
+from usn_gpu.scenario.households import ROLES
+from usn_gpu.scenario.old_pickles import updated
+from usn_gpu.scenario.reading import Reading
+from usn_gpu.scenario.stored_form import Stored, from_stored, to_stored
+from usn_gpu.scenario.territory import Territory
 from usn_gpu.support.spelling import html_table
+from usn_gpu.support.types import Foreign, Settings, Unchecked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,21 +43,22 @@ class Network:
 
     def __init__(
         self,
-        manifest: dict[str, Any],
+        manifest: Manifest,
         territory: Territory,
-        columns: dict[str, Any],
+        columns: dict[str, Column],
         layers: Layers,
-        inputs: dict[str, Any] | None = None,
+        inputs: dict[str, Reading] | None = None,
     ) -> None:
         if isinstance(columns["role"], np.ndarray):  # bare codes, as release 0.1.0 pickled them
             columns = columns | {"role": Coded(columns["role"], ROLES)}
-        self.record = Record(manifest, territory, columns, layers, inputs or {}).stamped()
+        edges = {name: Edges(*ends) for name, ends in layers.items()}
+        self.record = Record(manifest, territory, columns, edges, inputs or {}).stamped()
 
     def __len__(self) -> int:
         return len(self.record)
 
     @property
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         """Seed, resolved configuration, input hashes, versions, backend, counts and timings."""
         return self.record.manifest
 
@@ -81,7 +87,7 @@ class Network:
         """Columns tile, row, col and residents, and lon and lat if the place is georeferenced."""
         return to_frame(self.record.tile_columns())
 
-    def assign(self, /, **columns: Any) -> "Network":
+    def assign(self, /, **columns: Unchecked) -> "Network":
         """A new network with more person columns, which are saved and exported with it.
 
         Each is a value for every person in the order of their ids, a Series indexed by id, one
@@ -90,7 +96,10 @@ class Network:
         from usn_gpu.record.given import with_columns
 
         record = self._outgoing(kept=columns)
-        given = {name: own(self.people) if callable(own) else own for name, own in columns.items()}
+        given = {
+            name: values(self.people) if callable(values) else values
+            for name, values in columns.items()
+        }
         return Network(**vars(with_columns(record, given)))
 
     def contact_matrix(
@@ -119,8 +128,8 @@ class Network:
             ]
             if changed:
                 remedy = "Add columns with `net = net.assign(name=values)`." * (name == "people")
-                said = f"The edits to net.{name} ({some(changed)}) are left out: it is a copy."
-                warn(f"{said} {remedy}".strip())
+                problem = f"The edits to net.{name} ({some(changed)}) are left out: it is a copy."
+                warn(f"{problem} {remedy}".strip())
         return self.record
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
@@ -145,45 +154,52 @@ class Network:
         """
         _route("files").export(self._outgoing(), path, format, layer, people, ties, overwrite)
 
-    def to_scipy(self, layer: str = "all") -> Any:
+    def to_scipy(self, layer: str = "all") -> Foreign:
         """The symmetric adjacency matrix, as a `scipy.sparse.csr_array` of ones."""
         return _route("graphs").to_scipy(self._outgoing(), layer)
 
-    def to_networkx(self, layer: str = "all") -> Any:
+    def to_networkx(self, layer: str = "all") -> Foreign:
         """A `networkx.Graph` with the people's columns on its nodes, and `layer` on its edges."""
         return _route("graphs").to_networkx(self._outgoing(), layer)
 
-    def to_igraph(self, layer: str = "all") -> Any:
+    def to_igraph(self, layer: str = "all") -> Foreign:
         """An `igraph.Graph` with the people's columns on its vertices, and `layer` on edges."""
         return _route("graphs").to_igraph(self._outgoing(), layer)
 
-    def to_networkit(self, layer: str = "all") -> Any:
+    def to_networkit(self, layer: str = "all") -> Foreign:
         """A `networkit.Graph` whose node ids are the people's."""
         return _route("graphs").to_networkit(self._outgoing(), layer)
 
-    def to_cudf(self, layer: str = "all") -> Any:
+    def to_cudf(self, layer: str = "all") -> Foreign:
         """The columns of `edges` as a `cudf.DataFrame`. Edges on the device stay there."""
         return _route("graphs").to_cudf(self._outgoing(), layer)
 
-    def to_cugraph(self, layer: str = "all") -> Any:
+    def to_cugraph(self, layer: str = "all") -> Foreign:
         """An undirected `cugraph.Graph` of everyone. Edges on the device stay there."""
         return _route("graphs").to_cugraph(self._outgoing(), layer)
 
-    def to_starsim(self, layer: str = "all") -> dict[str, Any]:
+    def to_starsim(self, layer: str = "all") -> dict[str, Foreign]:
         """People with ages, and named layers: ``ss.Sim(**net.to_starsim(), diseases=...)``."""
         return _route("simulators").to_starsim(self._outgoing(), layer)
 
-    def to_covasim(self, layer: str = "all") -> dict[str, Any]:
+    def to_covasim(self, layer: str = "all") -> dict[str, Foreign]:
         """People with ages, and named layers: ``cv.Sim(**net.to_covasim())``."""
         return _route("simulators").to_covasim(self._outgoing(), layer)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Pickle host arrays alone, so that the receiver needs no GPU."""
-        return vars(replace(self._outgoing(), layers=self.record.host_layers()))
+    def __getstate__(self) -> dict[str, object]:
+        """Host arrays alone, so that the receiver needs no GPU, and none of our classes' names."""
+        record = self._outgoing()
+        parts = {"territory": record.territory, "columns": record.columns, "inputs": record.inputs}
+        stored = tuple(to_stored(parts))
+        layers = {name: tuple(edges) for name, edges in record.host_layers().items()}
+        return {"manifest": record.manifest, "layers": layers, "stored": stored}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 0.1.0 put an underscore before these names.
-        Network.__init__(self, **{name.lstrip("_"): value for name, value in state.items()})
+    def __setstate__(self, state: Settings) -> None:
+        if "stored" in state:
+            parts = from_stored(Stored(*state.pop("stored"))) | state
+        else:  # from 0.1.0, whose first release put an underscore before each name
+            parts = {name.lstrip("_"): updated(value) for name, value in state.items()}
+        Network.__init__(self, **parts)
 
     def _summary(self) -> dict[str, str]:
         counts = self.manifest["counts"]

@@ -1,4 +1,6 @@
-"""Loops over a graph whose person p has the neighbours arcs[starts[p] : starts[p + 1]]."""
+"""Loops that build and walk a graph's lists of neighbours."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,13 @@ _AHEAD = 24  # arcs or edges between asking for memory and using it
 PADDING = 64  # zeros after the arcs, for looking ahead
 _LANES = 10
 MARKS = 1 << 14  # few enough for the first cache; a hit is then checked
+
+
+class Adjacency(NamedTuple):
+    """Person p has the neighbours arcs[starts[p] : starts[p + 1]]."""
+
+    starts: np.ndarray
+    arcs: np.ndarray
 
 
 @compiled
@@ -42,7 +51,7 @@ def write_arcs(u: np.ndarray, v: np.ndarray, cursors: np.ndarray, arcs: np.ndarr
 
 @compiled
 def orient(
-    graph: tuple, degree: np.ndarray, first: int, stop: int, upper: np.ndarray, sums: np.ndarray
+    graph: Adjacency, degree: np.ndarray, first: int, stop: int, upper: np.ndarray, sums: np.ndarray
 ) -> None:
     """Sum the degrees of each person's neighbours, and move those of higher rank to the front.
 
@@ -85,7 +94,7 @@ def count_triangles(
             continue
         for arc in range(begin, end):
             marks[at(arcs[arc] & MARKS - 1)] = 1
-        own = 0
+        at_person = 0
         for arc in range(begin, end):
             second, shared = arcs[arc], 0
             start, after, hit = at(upper[at(second), 0]), at(upper[at(second), 1]), 0
@@ -103,9 +112,9 @@ def count_triangles(
                     shared += closes
             if shared:
                 atomic_add(counts, second, shared)
-                own += shared
-        if own:
-            atomic_add(counts, person, own)
+                at_person += shared
+        if at_person:
+            atomic_add(counts, person, at_person)
         for arc in range(begin, end):
             marks[at(arcs[arc] & MARKS - 1)] = 0
 
@@ -118,7 +127,7 @@ def _root(parent: np.ndarray, person: int) -> int:
 
 
 @compiled
-def join_components(graph: tuple, parent: np.ndarray, most: int, skipped: int) -> None:
+def join_components(graph: Adjacency, parent: np.ndarray, most: int, skipped: int) -> None:
     """Join people with up to `most` neighbours each; then make every parent a smallest member.
 
     Those whose parent is `skipped` are passed over: their other neighbours come to them.

@@ -1,11 +1,23 @@
 """Steps of a breadth-first search from 64 sources at once, with one bit of a word for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from cpu_fallback.kernels.graph import Adjacency
 from usn_gpu.compute.jit import at, compiled, prefetch, step
 
 _LOW_BITS = np.uint64(0x0101010101010101)
 _AHEAD = 32
+
+
+class Searches(NamedTuple):
+    """A word for each person, whose bit b belongs to the search from source b."""
+
+    frontier: np.ndarray  # reached in the last step
+    heard: np.ndarray  # reached in this step
+    seen: np.ndarray  # reached in any step
+    sums: np.ndarray  # of distances, by search
 
 
 @step
@@ -23,7 +35,7 @@ def _count_bits(words: np.ndarray, weight: int, totals: np.ndarray) -> None:
 
 @compiled
 def push(
-    graph: tuple, state: tuple, queue: np.ndarray, size: int, distance: int, most_arcs: int
+    graph: Adjacency, state: Searches, queue: np.ndarray, size: int, distance: int, most_arcs: int
 ) -> tuple[int, int]:
     """Spread from queue[0, :size] for as long as it has few arcs. Return its size and distance.
 
@@ -67,7 +79,7 @@ def push(
 
 @compiled
 def pull(
-    graph: tuple, state: tuple, first: int, stop: int, alive: np.uint64, distance: int
+    graph: Adjacency, state: Searches, first: int, stop: int, alive: np.uint64, distance: int
 ) -> tuple[int, np.uint64]:
     """Set `heard` to what is new to each person. Return their arcs, and the searches that go on."""
     starts, arcs = graph

@@ -62,7 +62,7 @@ def test_figures_equal_networkx(town, layer):
 def test_primitives_on_a_graph_with_hubs():
     graph = nx.disjoint_union(nx.powerlaw_cluster_graph(3000, 4, 0.5, seed=1), nx.path_graph(70))
     u, v = np.sort(np.array(graph.edges, np.int32), axis=1).T
-    ours, sources = CpuGraph(u, v, len(graph), 3), np.arange(2900, 3070)
+    ours, sources = CpuGraph([(u, v)], len(graph), 3), np.arange(2900, 3070)
     assert ours.triangles().tolist() == list(nx.triangles(graph).values())
     assert ours.distance_sums(sources).tolist() == [
         sum(nx.shortest_path_length(graph, s).values()) for s in sources.tolist()

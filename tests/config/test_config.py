@@ -159,10 +159,10 @@ VALUES = st.recursive(
 @settings(max_examples=250, derandomize=True, deadline=None, database=None)
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
 def test_any_override_works_or_is_refused(overrides):
-    from usn_gpu.inputs.scenario import load_scenario
+    from usn_gpu.generation.prepare import prepare
 
     try:
-        assert load_scenario(Draft.read("sabaudia").resolve(overrides), "x").territory.people > 0
+        assert prepare(Draft.read("sabaudia"), overrides).territory.people > 0
     except usn_gpu.InputError as error:
         assert "." in str(error)
 

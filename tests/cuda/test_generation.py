@@ -11,6 +11,7 @@ from support.places import digest, usn
 
 import usn_gpu
 from usn_gpu.cli import checks
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.cuda import launch, probe
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
@@ -176,7 +177,7 @@ def test_both_attraction_methods_match_all_pairs_of_tiles(any_gpu):
         decay = 1 / (1 + np.hypot(*np.indices((33, 33))))
         kernel = decay[abs(row[:, None] - row), abs(col[:, None] - col)] * (1 - np.eye(count))
         for name in ("cpu", "gpu"):
-            found = select_backend(name, 2)[0].attraction(mass, row, col, decay)
+            found = select_backend(name, 2)[0].attraction(mass, row, col, DecayTable(decay))
             np.testing.assert_allclose(found, mass @ kernel @ mass.T, rtol=1e-12)
 
 

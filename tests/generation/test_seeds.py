@@ -23,7 +23,7 @@ def generate(seed=1, overrides=DENSE, **options):
 def test_published_seeds_keep_their_graphs(sabaudia):
     """If this fails on purpose, raise MODEL_REVISION and say so in CHANGELOG.md."""
     assert (MODEL_REVISION, digest(sabaudia), digest(generate())) == (
-        1,
+        2,
         "9cedc537ee391dc3",
         "2a55dbe0acbcbb83",
     )
@@ -52,9 +52,7 @@ def test_threads_and_chunks_change_nothing(monkeypatch, threads, chunk):
 )
 def test_the_compiled_loops_agree_with_the_plain_sampler(monkeypatch, overrides):
     expected = digest(generate(overrides=overrides))
-    monkeypatch.setattr(
-        CpuBackend, "sample_friendships", lambda _, plan, progress: plain_sampler.sample(plan)
-    )
+    monkeypatch.setattr(CpuBackend, "draw", lambda _, plan, progress: plain_sampler.sample(plan))
     assert digest(generate(overrides=overrides)) == expected
 
 

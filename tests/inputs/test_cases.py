@@ -9,7 +9,7 @@ from support.places import digest, usn, write
 
 import usn_gpu
 from usn_gpu.config import Draft
-from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.generation.prepare import prepare
 
 CASES = Path(__file__).with_name("cases")
 PLAIN = [[9, 2, 1.5, 0.2], [1.2, 6, 3, 0.4], [0.8, 2.5, 4, 0.7], [0.1, 0.3, 0.5, 1]]
@@ -33,7 +33,7 @@ RESIDENTS = {
 
 
 def read(case, **overrides):
-    return load_scenario(Draft.read(CASES / case / "config.yaml").resolve(overrides), case)
+    return prepare(Draft.read(CASES / case / "config.yaml"), overrides)
 
 
 def test_every_case_is_tried():
@@ -53,7 +53,10 @@ def test_age_tables(case):
         scenario = read(case)
     assert len(said) == (case == "ages-male-female")  # one of its counts is negative
     below = np.interp([20, 60], scenario.ages.edges, np.cumsum([0, *scenario.ages.shares]))
-    assert below == pytest.approx([0.29, 0.79]) and scenario.taken["ages"]["total"] == 10_000
+    assert (
+        below == pytest.approx([0.29, 0.79])
+        and scenario.readings["ages"].summary["total"] == 10_000
+    )
 
 
 @pytest.mark.parametrize("case", MATRICES)
@@ -77,7 +80,10 @@ def test_territories(case):
 
 def test_the_keys_settle_what_was_refused(tmp_path):
     assert read("undeclared-nodata-u16", **{"territory.nodata": 65535}).territory.people == 9800
-    assert read("ages-dot-thousands", **{"ages.decimal": ","}).taken["ages"]["total"] == 4250
+    assert (
+        read("ages-dot-thousands", **{"ages.decimal": ","}).readings["ages"].summary["total"]
+        == 4250
+    )
     folder, bands = CASES / "contacts-pandas-index", list(range(0, 80, 5))
     lines = (folder / "contacts.csv").read_text().splitlines()[1:]
     bare = write(tmp_path / "bare.csv", *(line.partition(",")[2] for line in lines))

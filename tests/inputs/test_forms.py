@@ -10,7 +10,7 @@ from support.places import write
 
 import usn_gpu
 from usn_gpu.config import Draft
-from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.generation.prepare import prepare
 
 BANDS, COUNTS = ["0-19", "20-39", "40-64", "65+"], [2000, 3000, 3400, 1600]
 MATRIX = [[9, 2, 1.5, 0.2], [1.2, 6, 3, 0.4], [0.8, 2.5, 4, 0.7], [0.1, 0.3, 0.5, 1]]
@@ -26,7 +26,7 @@ CELLS = pd.DataFrame(
 
 def read(**overrides):
     settings = {key.replace("__", "."): value for key, value in overrides.items()}
-    return load_scenario(Draft.read("sabaudia").resolve(settings), "test")
+    return prepare(Draft.read("sabaudia"), settings)
 
 
 def labelled(*labels):

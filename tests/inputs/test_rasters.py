@@ -14,7 +14,7 @@ from support.places import digest
 from support.rasters import NORTH, WEST, geojson, raster, territory
 
 import usn_gpu
-from usn_gpu.inputs.raster.file import RasterFile
+from usn_gpu.inputs.geo.raster.file import RasterFile
 from usn_gpu.support import limits
 
 EVEN = np.full((10, 10), 1000.0)

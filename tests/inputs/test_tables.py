@@ -12,8 +12,8 @@ from support.places import digest, write
 
 import usn_gpu
 from usn_gpu.config import Draft
-from usn_gpu.inputs.bands import order_bands
-from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.generation.prepare import prepare
+from usn_gpu.scenario.band_labels import order_bands
 from usn_gpu.support import bundled, limits
 
 CLEAN = {
@@ -56,7 +56,7 @@ FORMS = {
 
 
 def read(**overrides):
-    return load_scenario(Draft.read("sabaudia").resolve(overrides), "city")
+    return prepare(Draft.read("sabaudia"), overrides)
 
 
 def gives_the_clean_graph(sabaudia, key, source):

@@ -7,12 +7,12 @@ from support.households import CHILDREN, PARENTS, assert_rules
 import usn_gpu
 from benchmarks.unplaced import noisy_ages
 from usn_gpu.config import Draft
-from usn_gpu.inputs.bands import Bands
-from usn_gpu.inputs.households import RoleTable
-from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.generation.prepare import prepare
 from usn_gpu.model.heuristic import match_households
 from usn_gpu.model.households import Households
 from usn_gpu.model.people import draw_people
+from usn_gpu.scenario.bands import Bands
+from usn_gpu.scenario.households import RoleTable
 from usn_gpu.support import bundled
 
 NO_FRIENDS = {"friendship.mean_degree": 0}
@@ -81,9 +81,9 @@ def test_the_compiled_heuristic_agrees_with_the_plain_one(tmp_path, seed):
     random = np.random.default_rng(seed)
     tiles = places.scattered(40, 9, int(random.choice([4, 30, 900])), seed)
     config = places.place(tmp_path, tiles, households=places.ITALIAN_HOUSEHOLDS)
-    scenario = load_scenario(Draft.read(config).resolve({"ages": "italy"}), "town")
+    scenario = prepare(Draft.read(config), {"ages": "italy"})
     roles = RoleTable(Bands((0, 9, 20, 41, 44, 70), None), random.dirichlet(np.full(7, 0.6), 6))
     people = draw_people(scenario, seed, 1)
-    ours = Households.from_labels(*match_households(people, roles, scenario.sizes, seed, 2))
+    ours = Households.of(match_households(people, roles, scenario.sizes, seed, 2))
     household, role = plain_households.form_households(people, roles, scenario.sizes, seed)
     assert np.array_equal(ours.household, household) and np.array_equal(ours.role, role)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from support.places import digest, write
 
 import usn_gpu
 from usn_gpu.generation import population
-from usn_gpu.inputs.survey import Pool
 from usn_gpu.model.filling import fill_tiles
+from usn_gpu.model.pool import drawing_tables
+from usn_gpu.scenario.households import Pool
 from usn_gpu.support import bundled
 from usn_gpu.support.countries import find_country
 
@@ -94,7 +96,7 @@ def test_a_tile_is_filled_by_independent_draws_given_their_total():
     weight = {1: 0.2, 2: 0.3, 4: 0.5}
     members = np.zeros(7, np.int8)
     pool = Pool(np.array([*weight]), np.array([*weight.values()]), members, members, members)
-    _, label = fill_tiles(pool, np.full(20_000, 5), 3, 2)
+    _, label = fill_tiles(SimpleNamespace(drawing=drawing_tables(pool)), np.full(20_000, 5), 3, 2)
     found = Counter(tuple(np.unique(tile, return_counts=True)[1]) for tile in label.reshape(-1, 5))
     ways = [
         way for n in range(1, 6) for way in itertools.product(weight, repeat=n) if sum(way) == 5
@@ -110,7 +112,7 @@ def test_one_graph_on_any_backend_and_one_fit_for_a_sweep(any_gpu, tmp_path, mon
     config = places.town(tmp_path / "town", mean_degree=0.2) | {"ages": own, "households": own}
     config["friendship"] |= {"contacts": own, "fitness": "constant"}
     fits, fit = [], population.fit_pool
-    monkeypatch.setattr(population, "_POOLS", {})
+    population.PROCESS.pools.clear()
     monkeypatch.setattr(population, "fit_pool", lambda *inputs: fits.append(1) or fit(*inputs))
     ways = [("cpu", 1), ("cpu", 3), ("gpu", 2)]
     assert (

@@ -8,8 +8,9 @@ from support.places import digest
 
 import usn_gpu
 from usn_gpu.generation import memory
-from usn_gpu.model.sites import COLUMNS, Sites, tie_probabilities
+from usn_gpu.model.sites import Sites, tie_chances
 from usn_gpu.model.work import commuting_decay
+from usn_gpu.record.manifest import FORMAT_2_SITES
 from usn_gpu.sampler.commutes import draw_work_tiles
 
 COMMUNITY = {"friendship.contacts": {"country": "ITA", "setting": "community"}}
@@ -31,7 +32,7 @@ def employed(people):
 )
 def test_the_layers_are_like_observed_ones(viterbo, data, layer, ties, transitivity, near):
     people, edges = viterbo.people, viterbo.edges.query("layer == @layer")
-    site, group, tile = (people[name].to_numpy() for name in COLUMNS[layer])
+    site, group, tile = (people[name].to_numpy() for name in FORMAT_2_SITES[layer])
     assert (site[edges["u"]] == site[edges["v"]]).all() and site[edges["u"]].min() >= 0
     assert 2 * len(edges) / (site >= 0).sum() == pytest.approx(ties, rel=0.03)
     assert 0.6 < (group[edges["u"]] == group[edges["v"]]).mean() < 0.92
@@ -122,7 +123,7 @@ def test_ties_have_their_probabilities_among_a_fixed_population(tmp_path):
     assert networks[-1].people.equals(people)
     teams = people.query("team >= 0").groupby("team")["workplace"].agg(["size", "first"])
     sites = Sites(np.flatnonzero(people["team"] >= 0), *teams.to_numpy().T, None, {})
-    within, across, _ = tie_probabilities(sites, 4, 0.75)
+    within, across, _ = tie_chances(sites, 4, 0.75)
     team, site = (people[name].to_numpy() for name in ("team", "workplace"))
     p = np.where(team[:, None] == team, within[team], (site[:, None] == site) * across[site]) * (
         team >= 0

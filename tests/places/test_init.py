@@ -12,6 +12,7 @@ from support.rasters import raster
 
 import usn_gpu
 from usn_gpu.config import Draft
+from usn_gpu.generation.layers import LayeredConfig
 from usn_gpu.support import spelling
 
 ITALY = "/GIS/Population/Global_2000_2020/2020/ITA/ita_ppp_2020_UNadj.tif"
@@ -70,7 +71,7 @@ def test_nearby_files_move_with_the_configuration(tmp_path):
     raster(tmp_path / "city" / "1e3.tif", np.full((3, 3), 50))
     usn("init", "--raster", "city/1e3.tif", "--country", "uk", "-o", "city/c.yaml")
     Path("city").rename("moved")
-    config = Draft.read("moved/c.yaml").resolve()
+    config = Draft.read("moved/c.yaml").resolve(LayeredConfig)
     assert {config.ages.country, config.households.country, config.friendship.contacts.country} == {
         "GBR"
     }

@@ -9,6 +9,7 @@ from support.places import CONTACTS
 import usn_gpu
 from cpu_fallback.backend import CpuBackend
 from cpu_fallback.kernels import sample
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.model import mixing
 from usn_gpu.sampler import friendships, ring
 
@@ -93,7 +94,7 @@ def test_the_check_fails_when_the_ring_misses_a_level(tmp_path, monkeypatch):
 
 def test_the_check_fails_on_plain_poisson_intensities(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        CpuBackend, "sample_friendships", lambda _, plan, progress: plain_sampler.sample(plan, abs)
+        CpuBackend, "draw", lambda _, plan, progress: plain_sampler.sample(plan, abs)
     )
     with pytest.raises(AssertionError, match=r"sigma|came"):
         check(tmp_path, "dense village")
@@ -174,7 +175,9 @@ def test_groups_out_of_each_others_reach_survive_the_fft():
     decay = np.exp(-2 * np.hypot(*np.indices((33, 33))))
     kernel = decay[abs(row[:, None] - row), abs(col[:, None] - col)] * (1 - np.eye(900))
     np.testing.assert_allclose(
-        CpuBackend(1).attraction(mass, row, col, decay), mass @ kernel @ mass.T, rtol=1e-9
+        CpuBackend(1).attraction(mass, row, col, DecayTable(decay)),
+        mass @ kernel @ mass.T,
+        rtol=1e-9,
     )
 
 

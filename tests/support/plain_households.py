@@ -4,8 +4,8 @@ import numpy as np
 
 from usn_gpu.compute.chunks import expand_ranges
 from usn_gpu.compute.words import integers53, strides, uniforms
-from usn_gpu.inputs.households import TYPES
 from usn_gpu.model.streams import Stream, stream_keys
+from usn_gpu.scenario.households import TYPES
 
 SINGLE, LONE_PARENT, LONE_PARENTS_CHILD, PEER, PARENT, CHILD, VARIOUS, UNPLACED = range(8)
 _AGE_BLUR, _STEPS_PER_YEAR = 4, 16

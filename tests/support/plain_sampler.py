@@ -3,6 +3,7 @@
 import numpy as np
 
 from usn_gpu.compute.plan import COIN_THRESHOLD
+from usn_gpu.compute.protocols import Drawn, Edges
 from usn_gpu.compute.words import UNIT, integers53, strides, uniforms
 
 
@@ -47,4 +48,4 @@ def sample(plan, intensity=lambda p: -np.log1p(-p)):
     u, v = u[u != v], v[u != v]
     home = np.arange(len(plan.fitness)) if plan.household is None else plan.household
     apart = home[u] != home[v]
-    return u[apart], v[apart], int(np.sum(~apart))
+    return Drawn(Edges(u[apart], v[apart]), int(np.sum(~apart)))

@@ -128,5 +128,7 @@ def whole_digest(network):
     for name, column in [*network.edges.items(), *network.people.items()]:
         values = np.asarray(getattr(column.array, "codes", column))
         is_text = values.dtype == object
-        hashed.update(name.encode() + (repr(list(values)).encode() if is_text else values.tobytes()))
+        hashed.update(
+            name.encode() + (repr(list(values)).encode() if is_text else values.tobytes())
+        )
     return hashed.hexdigest()[:16]

@@ -7,7 +7,7 @@ import rasterio
 import shapely
 
 from usn_gpu.config import Draft
-from usn_gpu.inputs.scenario import load_scenario
+from usn_gpu.generation.prepare import prepare
 
 WEST, NORTH = 4_321_000, 3_220_000  # near the centre of EPSG:3035
 
@@ -41,4 +41,4 @@ def geojson(path, *shapes, **attributes):
 
 
 def territory(**settings):
-    return load_scenario(Draft.read("sabaudia").resolve({"territory": settings}), "city").territory
+    return prepare(Draft.read("sabaudia"), {"territory": settings}).territory

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,23 @@ import pytest
 from support import places
 
 import usn_gpu
-from usn_gpu.inputs import reader
-from usn_gpu.inputs.hashes import hash_files
+from usn_gpu.inputs.provenance.hashes import Hasher, digest_of_0_1
+
+TESTS = Path(__file__).parents[1]
 
 
 @pytest.fixture
 def spec(tmp_path):
     return {"base": places.town(tmp_path / "town", mean_degree=1), "seeds": 3, "figures": ["edges"]}
+
+
+def edit_manifest(folder, **changes):
+    path = folder / "sweep.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def stored_runs(folder):
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in folder.glob("runs/*/*")}
 
 
 def closing_over(value):
@@ -66,8 +77,9 @@ def test_line_endings_run_nothing_again(spec, tmp_path, monkeypatch, stored_by_t
     with monkeypatch.context() as patch:
         if stored_by_the_release:
             tiles.write_bytes(with_returns)
-            patch.setattr(reader, "hash_files", functools.partial(hash_files, verbatim=True))
+            patch.setattr(Hasher, "digest", lambda _, paths, gdal: digest_of_0_1(paths, True))
         usn_gpu.sweep(spec, tmp_path / "out", workers=1)
+    edit_manifest(tmp_path / "out", versions={"usn-gpu": "0.1.0"})
     before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/runs/*/*")}
     tiles.write_bytes(with_returns)
     assert len(usn_gpu.sweep(spec, tmp_path / "out", workers=1).results) == 3
@@ -78,7 +90,44 @@ def test_line_endings_run_nothing_again(spec, tmp_path, monkeypatch, stored_by_t
     "edit", [{"seeds": "all"}, {"points": [{}]}, {"keys": ["x"]}, {"options": None}]
 )
 def test_a_damaged_manifest_is_refused(spec, tmp_path, edit):
-    path = usn_gpu.sweep(spec, tmp_path / "out", workers=1).folder / "sweep.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | edit))
+    edit_manifest(folder := usn_gpu.sweep(spec, tmp_path / "out", workers=1).folder, **edit)
     with pytest.raises(usn_gpu.InputError, match=r"sweep\.json is damaged"):
-        usn_gpu.load_sweep(path.parent)
+        usn_gpu.load_sweep(folder)
+
+
+def test_a_sweep_begun_on_a_misread_file_does_not_go_on(tmp_path):
+    folder = shutil.copytree(TESTS / "stored/sweep_1_misread", tmp_path / "out")
+    before, manifest = stored_runs(folder), (folder / "sweep.json").read_bytes()
+    base = TESTS / "inputs/cases/contacts-respondents-in-columns/config.yaml"
+    with pytest.raises(
+        usn_gpu.InputError, match=r"another graph at the grid point \w+ \{\}, seed 0"
+    ):
+        usn_gpu.sweep({"base": base, "seeds": 3, "figures": ["path_length"]}, folder, workers=1)
+    assert stored_runs(folder) == before and (folder / "sweep.json").read_bytes() == manifest
+
+
+@pytest.mark.filterwarnings("ignore::usn_gpu.UsnWarning")
+def test_each_point_is_checked_when_it_returns_to_the_grid_and_no_measure_is_called(spec, tmp_path):
+    log, folder = tmp_path / "calls", tmp_path / "out"
+
+    def measure(network):
+        with log.open("a") as file:
+            file.write("x")
+        return {}
+
+    def run(degrees, seeds):
+        grid = {"friendship.mean_degree": degrees}
+        return usn_gpu.sweep(
+            spec | {"seeds": seeds, "grid": grid}, folder, workers=1, measure=measure
+        )
+
+    second = run([1, 2], 1).manifest["points"][1]["id"]
+    record = json.loads((path := folder / "runs" / second / "0.json").read_text())
+    record["columns"]["edges"] += 1
+    path.write_text(json.dumps(record))
+    edit_manifest(folder, versions={"usn-gpu": "0.1.9"})
+    assert len(run([1], 2).results) == 2 and log.read_text() == "xxx"
+    with pytest.raises(
+        usn_gpu.InputError, match=r'"friendship.mean_degree": 2\}, seed 0: edges was'
+    ):
+        run([1, 2], 2)

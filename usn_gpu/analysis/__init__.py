@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from itertools import zip_longest
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, Value, compute
 from usn_gpu.analysis.measures import PATH_ERROR, Measures
 from usn_gpu.backend import select_analyser
 from usn_gpu.errors import InputError, check_choice
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Analysis(dict[str, Any]):
+class Analysis(dict[str, Value]):
     """A dict of figures by name, with None for an undefined one. `table` gives the details.
 
     Attributes
@@ -30,7 +30,7 @@ class Analysis(dict[str, Any]):
     """
 
     def __init__(
-        self, figures: dict[str, Any], measures: Measures, backend: str, reason: str
+        self, figures: dict[str, Value], measures: Measures, backend: str, reason: str
     ) -> None:
         super().__init__(figures)
         self.measures, self.backend, self.backend_reason = measures, backend, reason
@@ -49,13 +49,14 @@ class Analysis(dict[str, Any]):
 
     def _repr_html_(self) -> str:
         rows = [
-            (FIGURES[name].label if name in FIGURES else name, own) for name, own in self.items()
+            (FIGURES[name].label if name in FIGURES else name, value)
+            for name, value in self.items()
         ]
         half = (len(rows) + 1) // 2
         pairs = zip_longest(rows[:half], rows[half:], fillvalue=("", ""))
         return html_table(self.measures.record.name, [(*one, *other) for one, other in pairs])
 
-    def __reduce__(self) -> tuple:
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
         """Pickle the figures alone, and not the graph behind them."""
         return dict, (dict(self),)
 

@@ -8,17 +8,18 @@ import pandas as pd
 from usn_gpu.analysis.expected import folded
 from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.bands import Bands, configured_bands
+from usn_gpu.scenario.band_labels import configured_bands
+from usn_gpu.scenario.bands import Bands
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
-    return folded(measures.tally_pairs(measures.record.columns["age_group"], groups))
+    return folded(measures.tally_pairs(measures.record.array("age_group"), groups))
 
 
 def age_groups(measures: Measures) -> pd.DataFrame:
     model = measures.record.manifest["model"]
     labels = model["age_groups"]
-    people = np.bincount(measures.record.columns["age_group"], minlength=len(labels))
+    people = np.bincount(measures.record.array("age_group"), minlength=len(labels))
     below = np.interp(
         model["age_group_starts"], model["age_edges"], np.cumsum([0, *model["age_shares"]])
     )
@@ -57,7 +58,7 @@ def age_mixing(measures: Measures) -> pd.DataFrame:
 
 
 def age_bands(measures: Measures) -> pd.DataFrame:
-    model, age = measures.record.manifest["model"], measures.record.columns["age"]
+    model, age = measures.record.manifest["model"], measures.record.array("age")
     bands = Bands(tuple(map(int, model["age_edges"][:-1])), int(model["age_edges"][-1]))
     people = np.bincount(bands.of(age), minlength=len(bands))
     columns = {"age_band": bands.labels, "people": people, "share": people / len(age)}
@@ -66,7 +67,7 @@ def age_bands(measures: Measures) -> pd.DataFrame:
 
 def contact_matrix(measures: Measures, entries: Sequence[object] | None) -> pd.DataFrame:
     age, starts = (
-        measures.record.columns["age"],
+        measures.record.array("age"),
         measures.record.manifest["model"]["age_group_starts"],
     )
     if entries is None:

@@ -6,13 +6,14 @@ Capping, which loses at most 0.1% of the friendships, is left out.
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from usn_gpu.backend import host
 from usn_gpu.compute.chunks import spans
-from usn_gpu.compute.lattice import padded_shape
+from usn_gpu.compute.lattice import DecayTable, padded_shape
 from usn_gpu.config.schema import Decay
 from usn_gpu.model.decay import decay_table
 from usn_gpu.record.core import Record
@@ -25,13 +26,22 @@ def folded(by_pair: np.ndarray) -> np.ndarray:
     return np.triu(by_pair) + np.tril(by_pair, -1).T
 
 
+class _OtherEdges(NamedTuple):
+    """Edges of the layers other than friendships."""
+
+    u: np.ndarray
+    v: np.ndarray
+    offset: np.ndarray  # a flat index into the lattice's shape
+    change: np.ndarray  # 1, less the friendship that the edge rules out if its layer comes first
+
+
 class Expected:
     def __init__(self, record: Record, layer: str, threads: int) -> None:
         self._record, self._threads = record, threads
         self._model, self._territory = record.manifest["model"], record.territory
         self._scale = np.array(self._model["scale"])
         self._group, self._tile, self._fitness = (
-            record.columns[name] for name in ("age_group", "tile", "fitness")
+            record.array(name) for name in ("age_group", "tile", "fitness")
         )
         self._others_weight = {"all": 1.0, "friendship": 0.0}.get(layer, np.nan)
 
@@ -50,16 +60,13 @@ class Expected:
     def _self_pull(self) -> np.ndarray:
         return np.diag(self._scale)[self._group] * self._fitness**2
 
-    def _given(self) -> Iterator[tuple[np.ndarray, ...]]:
-        """In batches, the other layers' edges, their flat offsets, and what each adds.
-
-        That is itself, less the friendship that it rules out if its layer comes first.
-        """
+    def _other_edges(self) -> Iterator[_OtherEdges]:
+        """In batches, which keeps a country within memory."""
         names, (row, col) = list(self._record.layers), self._territory.local
         for name in (name for name in names if name != "friendship"):
             ends = self._record.host_layers(name)[name]
             for span in spans(len(ends[0]), _EDGES_PER_BATCH):
-                u, v = (own[span] for own in ends)
+                u, v = (end[span] for end in ends)
                 here, there = self._tile[u], self._tile[v]
                 up, across = abs(row[here] - row[there]), abs(col[here] - col[there])
                 offset = up * self._decay.shape[1] + across
@@ -67,17 +74,19 @@ class Expected:
                 if names.index(name) < names.index("friendship"):
                     scale = self._scale[self._group[u], self._group[v]] * self._decay.take(offset)
                     change -= scale * self._fitness[u] * self._fitness[v]
-                yield u, v, offset, change
+                yield _OtherEdges(u, v, offset, change)
 
     def _if_stated(self, values: np.ndarray) -> np.ndarray:
         return values + 0 * self._others_weight
 
     @cached_property
     def degree(self) -> np.ndarray:
-        pull = host(self._threads).field(self._mass, *self._territory.local, self._decay)
+        pull = host(self._threads).field(
+            self._mass, *self._territory.local, DecayTable(self._decay)
+        )
         degree = (self._scale @ (pull + self._mass))[self._group, self._tile] * self._fitness
         degree = np.maximum(degree - self._self_pull, 0)
-        for u, v, _, change in self._given():
+        for u, v, _, change in self._other_edges():
             np.add.at(degree, u, change)
             np.add.at(degree, v, change)
         return self._if_stated(degree)
@@ -87,7 +96,7 @@ class Expected:
         """Edges between groups i <= j; 0 below the diagonal."""
         groups = len(self._scale)
         given = np.zeros((groups, groups))
-        for u, v, _, change in self._given():
+        for u, v, _, change in self._other_edges():
             np.add.at(given.ravel(), self._group[u].astype(int) * groups + self._group[v], change)
         return self._if_stated(np.triu(self._model["expected_friendships"]) + folded(given))
 
@@ -105,12 +114,12 @@ class Expected:
             return scipy.fft.rfft2(lattice, workers=self._threads)
 
         pairs = zip(self._mass, self._scale @ self._mass, strict=True)
-        power = sum((spectrum(own) * spectrum(others).conj()).real for own, others in pairs)
+        power = sum((spectrum(mass) * spectrum(others).conj()).real for mass, others in pairs)
         ordered = scipy.fft.irfft2(power, padded, workers=self._threads)
         ordered[1:rows] += ordered[:-rows:-1]
         ordered[:, 1:cols] += ordered[:, :-cols:-1]
         edges = np.maximum(ordered[:rows, :cols], 0) * self._decay / 2
-        for _, _, offset, change in self._given():
+        for _, _, offset, change in self._other_edges():
             np.add.at(edges.ravel(), offset, change)
         edges[0, 0] -= self._self_pull.sum() / 2
         return self._if_stated(edges)

@@ -72,9 +72,9 @@ FIGURES = {
     ),
     "tail_mu": Figure("Lognormal tail, mu", lambda m: m.tail.mu if m.tail else None),
     "tail_sigma": Figure("Lognormal tail, sigma", lambda m: m.tail.sigma if m.tail else None),
-    "components": Figure("Components", lambda m: len(m.components[1])),
+    "components": Figure("Components", lambda m: len(m.components.sizes)),
     "giant_percent": Figure(
-        "Giant component, %", lambda m: 100 * int(m.components[1][0]) / m.people
+        "Giant component, %", lambda m: 100 * int(m.components.sizes[0]) / m.people
     ),
     "transitivity": Figure("Transitivity", _transitivity),
     "local_clustering": Figure("Local clustering", lambda m: float(m.local_clustering.mean())),
@@ -92,9 +92,14 @@ FIGURES = {
 COMMUNITY_FIGURES = ("modularity", "communities")
 DEFAULT_FIGURES = tuple(name for name in FIGURES if name not in COMMUNITY_FIGURES)
 TAIL_FIGURES = ("tail_mu", "tail_sigma")
+PATH_FIGURES = ("path_length", "path_length_error", "path_sources")
+# Neither sampled nor fitted, so that a graph has the same ones in every version.
+EXACT_FIGURES = tuple(
+    name for name in DEFAULT_FIGURES if name not in (*PATH_FIGURES, *TAIL_FIGURES)
+)
 _LANES = (
     COMMUNITY_FIGURES,
-    ("components", "giant_percent", "path_length", "path_length_error", "path_sources"),
+    ("components", "giant_percent", *PATH_FIGURES),
     (*TAIL_FIGURES, "mean_edge_length"),
 )
 
@@ -105,7 +110,7 @@ def compute(
     """Figures that share their heavy work take one thread, so that no thread waits for another."""
     lanes: dict[int, list[str]] = {}
     for name in names:
-        lane = next((index for index, own in enumerate(_LANES) if name in own), len(_LANES))
+        lane = next((index for index, shared in enumerate(_LANES) if name in shared), len(_LANES))
         lanes.setdefault(lane, []).append(name)
     stage = "Finding communities" if 0 in lanes else "Measuring"
 
@@ -113,6 +118,6 @@ def compute(
         return {name: FIGURES[name].compute(measures) for name in lanes[lane]}
 
     progress(stage, 0.0)
-    found = threaded(work, sorted(lanes), measures.graph.threads, partial(progress, stage))
-    values = {name: value for lane in found for name, value in lane.items()}
+    by_lane = threaded(work, sorted(lanes), measures.graph.threads, partial(progress, stage))
+    values = {name: value for lane in by_lane for name, value in lane.items()}
     return {name: values[name] for name in names}

@@ -5,6 +5,7 @@ import pandas as pd
 
 from usn_gpu.analysis.measures import Measures, ratio
 from usn_gpu.backend import host
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.model.decay import distance_table
 from usn_gpu.record.columns import to_frame
 
@@ -13,7 +14,9 @@ def mean_distances(measures: Measures) -> np.ndarray:
     """For each tile, a resident's mean distance in metres to everyone else."""
     territory = measures.record.territory
     distance, residents = distance_table(territory.shape, territory.tile_size), territory.residents
-    elsewhere = host(measures.threads).field(residents[None] * 1.0, *territory.local, distance)[0]
+    elsewhere = host(measures.threads).field(
+        residents[None] * 1.0, *territory.local, DecayTable(distance)
+    )[0]
     return ratio(elsewhere + (residents - 1) * distance[0, 0], measures.people - 1)
 
 
@@ -24,7 +27,7 @@ def edge_lengths(measures: Measures) -> pd.DataFrame:
 
 
 def tiles(measures: Measures) -> pd.DataFrame:
-    tile, residents = measures.record.columns["tile"], measures.record.territory.residents
+    tile, residents = measures.record.array("tile"), measures.record.territory.residents
     largest = np.zeros(len(residents), np.int64)
     np.maximum.at(largest, tile, measures.degree)
     return to_frame(measures.record.tile_columns()).assign(
@@ -37,12 +40,14 @@ def tiles(measures: Measures) -> pd.DataFrame:
 
 def density(measures: Measures) -> pd.DataFrame:
     """A tile that lies in two tenths counts towards both, in proportion."""
-    territory, tile = measures.record.territory, measures.record.columns["tile"]
+    territory, tile = measures.record.territory, measures.record.array("tile")
     order = np.argsort(territory.residents, kind="stable")
     residents = territory.residents[order]
 
     def means(totals: np.ndarray) -> np.ndarray:
-        people, running = (np.append(0, np.cumsum(own)) for own in (residents, totals[order]))
+        people, running = (
+            np.append(0, np.cumsum(by_tile)) for by_tile in (residents, totals[order])
+        )
         return (
             np.diff(np.interp(np.linspace(0, measures.people, 11), people, running))
             * 10

@@ -1,11 +1,14 @@
 """Tables of households beside the input tables. They are the same for every layer."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from usn_gpu.analysis.measures import Measures, ratio
-from usn_gpu.inputs.bands import Bands
-from usn_gpu.inputs.households import (
+from usn_gpu.record.core import Record
+from usn_gpu.scenario.bands import Bands
+from usn_gpu.scenario.households import (
     LONE_PARENT,
     PARENT,
     PEER,
@@ -15,16 +18,24 @@ from usn_gpu.inputs.households import (
     TYPES,
     VARIOUS,
 )
-from usn_gpu.record.core import Record
 
 
-def _input_tables(record: Record) -> tuple[Bands, np.ndarray, np.ndarray]:
+class _InputTables(NamedTuple):
+    bands: Bands
+    roles: np.ndarray  # by band
+    sizes: np.ndarray  # by type
+
+
+def _input_tables(record: Record) -> _InputTables:
     """Without households, the tables that would make everyone single."""
     model = record.manifest["model"]["households"]
     if model is None:
-        return Bands((0,), None), np.eye(1, len(ROLES)), np.outer(np.eye(1, len(TYPES)), [0, 1])
+        return _InputTables(
+            Bands((0,), None), np.eye(1, len(ROLES)), np.outer(np.eye(1, len(TYPES)), [0, 1])
+        )
     roles = np.pad(model["role_shares"], ((0, 0), (0, 1)))
-    return Bands(tuple(model["band_starts"]), None), roles, np.array(model["size_shares"])
+    bands = Bands(tuple(map(int, model["band_starts"])), None)
+    return _InputTables(bands, roles, np.array(model["size_shares"]))
 
 
 def _count(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -33,17 +44,17 @@ def _count(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> np.
 
 
 def _by_type_and_size(record: Record, sizes: int) -> np.ndarray:
-    household = record.columns["household"]
+    household = record.array("household")
     size = np.bincount(household)
     kind = np.empty(len(size), np.intp)
-    kind[household] = TYPE_OF_ROLE[record.columns["role"].codes]
+    kind[household] = TYPE_OF_ROLE[record.array("role")]
     return _count(kind, size, (len(TYPES) + 1, max(sizes, size.max() + 1)))
 
 
 def household_roles(measures: Measures) -> pd.DataFrame:
     bands, expected, _ = _input_tables(measures.record)
-    columns = measures.record.columns
-    people = _count(bands.of(columns["age"]), columns["role"].codes, expected.shape)
+    record = measures.record
+    people = _count(bands.of(record.array("age")), record.array("role"), expected.shape)
     return pd.DataFrame(
         {
             "age_band": np.repeat(bands.labels, len(ROLES)),
@@ -57,7 +68,7 @@ def household_roles(measures: Measures) -> pd.DataFrame:
 
 def household_types(measures: Measures) -> pd.DataFrame:
     bands, roles, sizes = _input_tables(measures.record)
-    drawn = np.bincount(bands.of(measures.record.columns["age"]), minlength=len(bands)) @ roles
+    drawn = np.bincount(bands.of(measures.record.array("age")), minlength=len(bands)) @ roles
     various_size = max(sizes[-1] @ np.arange(sizes.shape[1]), 1)
     expected = drawn[[SINGLE, LONE_PARENT, PEER, PARENT, VARIOUS]] / [1, 1, 2, 2, various_size]
     households = _by_type_and_size(measures.record, sizes.shape[1]).sum(axis=1)
@@ -72,7 +83,7 @@ def household_types(measures: Measures) -> pd.DataFrame:
 
 
 def household_sizes(measures: Measures) -> pd.DataFrame:
-    sizes = _input_tables(measures.record)[2]
+    sizes = _input_tables(measures.record).sizes
     households = _by_type_and_size(measures.record, sizes.shape[1])[:-1]
     expected = np.pad(sizes, ((0, 0), (0, households.shape[1] - sizes.shape[1])))
     kind, size = np.nonzero(households + expected)

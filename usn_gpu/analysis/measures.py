@@ -1,9 +1,10 @@
 """One layer of a network, with the primitives that its figures and tables share."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from usn_gpu.analysis.distribution import Tail, fit_tail
 from usn_gpu.analysis.expected import Expected
@@ -18,20 +19,30 @@ PATH_ERROR = 0.01
 _BYTES_PER_PERSON, _COMMUNITY_BYTES_PER_EDGE = 90, 50
 
 
-def ratio(top: Any, bottom: Any) -> np.ndarray:
+def ratio(top: ArrayLike, bottom: ArrayLike) -> np.ndarray:
     """top / bottom, and NaN where the bottom is 0."""
     top, bottom = np.broadcast_arrays(top, bottom)
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
 
 
-def largest_sizes(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Curve(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+
+
+class Partition(NamedTuple):
+    label: np.ndarray  # by person, from 0 for the largest class
+    sizes: np.ndarray
+
+
+def largest_sizes(labels: np.ndarray) -> Curve:
     """The ranks and sizes of the 50 largest components or communities, as the paper plots them."""
     sizes = np.bincount(labels)[:50]
-    return np.arange(len(sizes)) + 1, sizes
+    return Curve(np.arange(len(sizes)) + 1, sizes)
 
 
-def _number_by_size(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Labels 0, 1, ... from the largest class down, and the sizes. No library's own order shows."""
+def _number_by_size(labels: np.ndarray) -> Partition:
+    """Equal sizes go by their first members, so that no library's order shows."""
     labels = labels - labels.min()
     sizes = np.bincount(labels)
     used, first_member = np.flatnonzero(sizes > 0), np.full(len(sizes), len(labels), np.int32)
@@ -39,7 +50,7 @@ def _number_by_size(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     used = used[np.lexsort((first_member[used], -sizes[used]))]
     rank = np.empty(len(sizes), np.int32)
     rank[used] = np.arange(len(used))
-    return rank.take(labels), sizes[used]
+    return Partition(rank.take(labels), sizes[used])
 
 
 class Measures:
@@ -91,19 +102,18 @@ class Measures:
         return fit_tail(self.degree_counts)
 
     @once
-    def components(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each person's component, numbered from the largest down, and their sizes."""
+    def components(self) -> Partition:
         return _number_by_size(self._roomy_graph.components())
 
     @property
     def component(self) -> np.ndarray:
-        return self.components[0]
+        return self.components.label
 
     @once
     def community(self) -> np.ndarray:
         if self.graph.host_bytes_per_edge:
             self._check_memory(_COMMUNITY_BYTES_PER_EDGE)
-        return _number_by_size(self.graph.louvain(self.refine))[0]
+        return _number_by_size(self.graph.louvain(self.refine)).label
 
     @property
     def community_method(self) -> str:
@@ -159,18 +169,18 @@ class Measures:
     def position(self) -> np.ndarray:
         """Each person's row and column, in one word so that one lookup fetches both."""
         row, col = self.record.territory.local
-        return (row << 32 | col).take(self.record.columns["tile"])
+        return (row << 32 | col).take(self.record.array("tile"))
 
     @once
     def edges_by_offset(self) -> np.ndarray:
         return self.graph.offsets(self.position, self.record.territory.shape)
 
-    def by_length(self, by_offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def by_length(self, by_offset: np.ndarray) -> Curve:
         """Lengths in metres, in steps of a tile from half a tile, and the sum nearest to each."""
         territory = self.record.territory
         tiles = np.rint(distance_table(territory.shape, 1.0)).astype(np.intp)
         sums = np.bincount(tiles.ravel(), by_offset.ravel()).astype(by_offset.dtype)
-        return np.maximum(np.arange(len(sums)), 0.5) * territory.tile_size, sums
+        return Curve(np.maximum(np.arange(len(sums)), 0.5) * territory.tile_size, sums)
 
     @once
     def neighbour_degree_sums(self) -> np.ndarray:

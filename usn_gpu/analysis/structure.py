@@ -30,7 +30,7 @@ def degrees(measures: Measures) -> pd.DataFrame:
 
 
 def components(measures: Measures) -> pd.DataFrame:
-    size, count = np.unique(measures.components[1], return_counts=True)
+    size, count = np.unique(measures.components.sizes, return_counts=True)
     return pd.DataFrame({"size": size[::-1], "components": count[::-1]})
 
 
@@ -59,7 +59,7 @@ def communities(measures: Measures) -> pd.DataFrame:
     edges, total, longest = _inner_edges(measures, len(sizes))
     variance = np.zeros(len(sizes))
     for by_tile in record.territory.local:
-        place = by_tile[record.columns["tile"]]
+        place = by_tile[record.array("tile")]
         variance += (
             np.bincount(label, (place - (np.bincount(label, place) / sizes)[label]) ** 2) / sizes
         )
@@ -80,7 +80,7 @@ def people(measures: Measures) -> pd.DataFrame:
         "id": np.arange(measures.people, dtype=np.int32),
         "degree": measures.degree.astype(np.int64),
         "expected_degree": measures.expected.degree,
-        "mean_distance": mean_distances(measures)[measures.record.columns["tile"]],
+        "mean_distance": mean_distances(measures)[measures.record.array("tile")],
         "local_clustering": measures.local_clustering,
         "component": measures.component,
     }

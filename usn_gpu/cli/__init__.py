@@ -2,7 +2,6 @@
 
 import gc
 import warnings
-from typing import Any
 
 import click
 
@@ -16,10 +15,10 @@ class _Refusal(click.ClickException):
 
 
 class _Group(click.Group):
-    def invoke(self, context: click.Context) -> Any:
+    def invoke(self, context: click.Context) -> object:
         shown: set[str] = set()
 
-        def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        def show(message: Warning | str, *details: object, **more: object) -> None:
             if str(message) not in shown:
                 shown.add(str(message))
                 click.echo(f"Warning: {message}", err=True)

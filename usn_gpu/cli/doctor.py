@@ -3,7 +3,7 @@
 import click
 
 from usn_gpu._version import __version__
-from usn_gpu.errors import install_command
+from usn_gpu.errors import install_command, quiet_libraries
 
 
 @click.command()
@@ -13,7 +13,6 @@ def doctor() -> None:
     Exits with 1 if the backends disagree.
     """
     import platform
-    import warnings
 
     from usn_gpu.backend import select_backend
     from usn_gpu.cli import checks
@@ -34,7 +33,7 @@ def doctor() -> None:
             f"\nNo GPU to compare with. With an NVIDIA GPU, run {install_command('cuda12')}."
         )
         return
-    with warnings.catch_warnings(action="ignore"):  # one check caps probabilities on purpose
+    with quiet_libraries():  # one check caps probabilities on purpose
         agreed = {name: checks.compare_generation(*case) for name, case in checks.CHECKS.items()}
     if analyser.name != "cpu":
         agreed["Degrees, components, triangles and distances"] = checks.compare_analysis()

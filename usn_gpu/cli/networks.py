@@ -1,11 +1,10 @@
 """Commands on one network."""
 
-from typing import Any
-
 import click
 
 from usn_gpu.cli import options
 from usn_gpu.support.spelling import inert_table, readable
+from usn_gpu.support.types import Unchecked
 
 
 @click.command()
@@ -32,8 +31,8 @@ def generate(
     CONFIG is a YAML file, a saved network's folder, or one of florence, viterbo, sabaudia and rome.
     """
     from usn_gpu import generation
-    from usn_gpu.inputs.taken import in_a_line
     from usn_gpu.record import storage
+    from usn_gpu.scenario.reading import in_a_line
     from usn_gpu.support.progress import progress_bar
 
     overrides = options.parse_settings(settings)
@@ -77,7 +76,7 @@ def generate(
 )
 @options.backend
 @options.threads
-def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> None:
+def analyze(folder: str, as_json: bool, table: str | None, **settings: Unchecked) -> None:
     """Measure a saved network."""
     import json
     import sys
@@ -111,7 +110,7 @@ def analyze(folder: str, as_json: bool, table: str | None, **settings: Any) -> N
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 @options.backend
 @options.threads
-def report(folder: str, output: str, **settings: Any) -> None:
+def report(folder: str, output: str, **settings: Unchecked) -> None:
     """Write an HTML page about a network or a sweep."""
     from usn_gpu import reports
 
@@ -129,7 +128,7 @@ def report(folder: str, output: str, **settings: Any) -> None:
 @click.option("--people", is_flag=True, help="For gpkg: add a point for each person.")
 @click.option("--ties", is_flag=True, help="For gpkg: add a line for each edge.")
 @options.overwrite
-def export(folder: str, output: str, **settings: Any) -> None:
+def export(folder: str, output: str, **settings: Unchecked) -> None:
     """Write a saved network for other software."""
     from usn_gpu.exports import files
     from usn_gpu.record import storage

@@ -1,9 +1,10 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
-from typing import Any
 
 import click
+
+from usn_gpu.support.types import Settings
 
 backend = click.option(
     "--backend",
@@ -53,7 +54,7 @@ def split_assignment(option: str, text: str) -> tuple[str, str]:
     return key.strip(), value
 
 
-def parse_settings(texts: tuple[str, ...]) -> dict[str, Any]:
+def parse_settings(texts: tuple[str, ...]) -> Settings:
     from usn_gpu.config.yaml_file import parse_yaml
 
     assignments = (split_assignment("--set", text) for text in texts)

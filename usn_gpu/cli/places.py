@@ -1,12 +1,13 @@
 """The command that sets up a new place."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
 from usn_gpu.cli import options
 from usn_gpu.support.spelling import for_shell
+from usn_gpu.support.types import Unchecked
 
 _KEY_OF_OPTION = {
     "raster": "territory.raster",
@@ -23,7 +24,7 @@ _KEY_OF_OPTION = {
 }
 
 
-def _endpoint(service: str, default: str) -> Any:
+def _endpoint(service: str, default: str) -> Callable[..., Unchecked]:
     variable = f"USN_{service.upper()}_URL"
     return click.option(
         f"--{service}-url",
@@ -84,7 +85,7 @@ def init(
     settings: tuple[str, ...],
     cache: str | None,
     overwrite: bool,
-    **chosen: Any,
+    **chosen: Unchecked,
 ) -> None:
     """Write a configuration for a new place.
 

@@ -1,11 +1,12 @@
 """Commands that run many networks."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from usn_gpu.cli import options
 from usn_gpu.support.spelling import readable
+from usn_gpu.support.types import Unchecked
 
 if TYPE_CHECKING:
     from usn_gpu.sweeps.results import Sweep
@@ -33,7 +34,7 @@ def _finish(result: "Sweep", output: str) -> None:
 @options.workers
 @options.scheduler
 @options.backend
-def sweep(spec: str, output: str, **where: Any) -> None:
+def sweep(spec: str, output: str, **where: Unchecked) -> None:
     """Run a grid of settings by seeds, or go on with one.
 
     SWEEP.yaml is a sweep file, or one of paper_giant, paper_distance and paper_full.
@@ -76,7 +77,7 @@ def sweep(spec: str, output: str, **where: Any) -> None:
 @options.scheduler
 @options.backend
 def reproduce(
-    places: tuple[str, ...], output: str, seeds: int, tables: tuple[str, ...], **where: Any
+    places: tuple[str, ...], output: str, seeds: int, tables: tuple[str, ...], **where: Unchecked
 ) -> None:
     """Compare our results with the paper's tables.
 
@@ -95,8 +96,8 @@ def reproduce(
     cells["text"] = (
         cells["ours"].map(readable) + " (" + cells["paper"].map("{:g}".format) + ")" + marks
     )
-    for (city, table), own in cells.groupby(["city", "table"], sort=False):
-        wide = own.pivot_table("text", paper.CASE[2:], "figure", "first", sort=False)
+    for (city, table), of_table in cells.groupby(["city", "table"], sort=False):
+        wide = of_table.pivot_table("text", paper.CASE[2:], "figure", "first", sort=False)
         click.echo(f"\n{city.capitalize()}, table '{table}': ours (the paper's)")
         click.echo(wide.rename_axis(columns=None).reset_index().to_string(index=False))
     judged = cells[cells["verdict"] != "reported"]

@@ -4,15 +4,17 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from threading import Lock
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+OtherResult = TypeVar("OtherResult")
 _MOST_HELPERS = 1024  # they start only as they are needed
 
 # glibc hands freed memory back to the system, so that every run would fault it in again, until it
@@ -71,44 +73,52 @@ def threaded(
     No thread sleeps between items: on a virtual machine, waking one costs as much as an item.
     """
     waiting = deque(enumerate(items))
-    results: list[Any] = [None] * len(waiting)
+    total = len(waiting)
+    results: dict[int, Result] = {}
 
-    def take(is_caller: bool, taken: Any = None) -> None:
+    def take_items(is_caller: bool, first: tuple[int, Item] | None = None) -> None:
         try:
             while True:
                 try:
-                    index, item = taken or waiting.popleft()
+                    index, item = first or waiting.popleft()
                 except IndexError:
                     return
-                results[index], taken = work(item), None
+                results[index], first = work(item), None
                 if is_caller:
-                    progress(1 - len(waiting) / len(results))
+                    progress(1 - len(waiting) / total)
         finally:
             waiting.clear()  # after an error or Ctrl-C, the others stop too
 
     first = waiting.popleft() if waiting else None
-    helpers = [_helpers().submit(take, False) for _ in range(min(threads - 1, len(waiting)))]
-    take(True, first)
+    # A helper works in the caller's context, so that its warnings go where the caller's do.
+    helpers = [
+        _helpers().submit(copy_context().run, take_items, False)
+        for _ in range(min(threads - 1, len(waiting)))
+    ]
+    take_items(True, first)
     for helper in helpers:
         if not helper.cancel():
             helper.result()
-    return results
+    return [results[index] for index in range(total)]
 
 
-def together(threads: int, *tasks: Callable[[], Any]) -> list[Any]:
-    """The results of tasks that need nothing of each other."""
-    return threaded(lambda task: task(), tasks, threads)
+def together(
+    threads: int, one: Callable[[], Result], other: Callable[[], OtherResult]
+) -> tuple[Result, OtherResult]:
+    """The results of two tasks that need nothing of each other."""
+    results = threaded(lambda task: task(), (one, other), threads)
+    return cast(Result, results[0]), cast(OtherResult, results[1])
 
 
 class once(Generic[Result]):
     """A cached property that threads may share: it is computed by the first one to ask."""
 
-    def __init__(self, compute: Callable[[Any], Result]) -> None:
+    def __init__(self, compute: Callable[..., Result]) -> None:
         self._compute, self._name = compute, compute.__name__
 
-    def __get__(self, owner: Any, kind: type | None = None) -> Result:
-        known = vars(owner)
-        with known.setdefault(f"{self._name} lock", Lock()):
-            if self._name not in known:
-                known[self._name] = self._compute(owner)
-        return known[self._name]
+    def __get__(self, owner: object, kind: type | None = None) -> Result:
+        attributes = vars(owner)
+        with attributes.setdefault(f"{self._name} lock", Lock()):
+            if self._name not in attributes:
+                attributes[self._name] = self._compute(owner)
+        return attributes[self._name]

@@ -1,108 +1,92 @@
-"""Loops compiled by Numba, without the GIL, and cached on disk.
+"""Loops compiled by Numba, which run without the GIL and are cached on disk."""
 
-The cache notices changes to a loop's own file alone: after changing a helper that other files
-call, delete the *.nbi files.
-"""
-
-import getpass
-import os
-import sys
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, cast
 
 import numba
 import numba.extending
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.registry import CPUDispatcher
+from numba.core.typing import Signature
+
+from usn_gpu.compute.loop_cache import LoopCache, NoCache
+
+# Numba converts between Python's and NumPy's numbers where mypy would not, so calls go unchecked.
+Loop: TypeAlias = Callable[..., Any]
+# What an intrinsic returns: its signature, and the function that writes its instructions.
+Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value | None]]
 
 # An unsigned index spares each lookup a test for a negative one.
 at = np.uint64
-_intrinsic: Any = numba.extending.intrinsic
+intrinsic = cast(Callable[[Loop], Loop], numba.extending.intrinsic)
 # Without reference counts a loop cannot allocate, but it compiles in half the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-class _Notice(event.Listener):
-    said = False
+class _CachedLoop(CPUDispatcher):
+    _cache: LoopCache | NoCache
 
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if not self.said and module.startswith(("usn_gpu.", "cpu_fallback.")):
-            self.said = True
-            print("usn-gpu is compiling its loops; later runs reuse them.", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
-
-
-event.register("numba:compile", _Notice())
-
-
-def _private_folder() -> str:
-    """The cache holds code, so nobody else may be able to write to it."""
-    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    folder = Path(tempfile.gettempdir()) / f"usn-gpu-{owner}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if os.name == "posix" and (status.st_uid != owner or status.st_mode & 0o077):
-        raise PermissionError(folder)
-    return str(folder)
-
-
-def compiled(function: Callable[..., Any]) -> Any:
-    """Numba caches beside the source, or else in the user's cache; failing both, so do we."""
-    loop, chosen = numba.njit(function, **_OPTIONS), numba.config.CACHE_DIR  # type: ignore
-    try:
-        loop.enable_caching()
-    except RuntimeError:
+    def enable_caching(self) -> None:
         try:
-            numba.config.CACHE_DIR = _private_folder()  # type: ignore[attr-defined]
-            loop.enable_caching()
-        except (RuntimeError, OSError):
-            pass  # every process then compiles, and says so
-        finally:
-            numba.config.CACHE_DIR = chosen  # type: ignore[attr-defined]
+            self._cache = LoopCache(self.py_func)
+        except RuntimeError:  # no folder can be written
+            self._cache = NoCache()
+
+
+def compiled(function: Loop) -> Loop:
+    """For a loop that Python calls."""
+    loop = _CachedLoop(function, {}, {"nopython": True, **_OPTIONS})
+    loop.enable_caching()
     return loop
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """For a function that only loops call. It is cached as a part of them."""
+def helper(function: Loop) -> Loop:
+    """For a function that only loops call. It is copied into them, and cached with them."""
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)  # type: ignore
 
 
-def step(function: Callable[..., Any]) -> Any:
+def step(function: Loop) -> Loop:
     """A helper that is too long to be worth copying into its callers."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def element_address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+) -> ir.Value:
+    """Of array[index], for an intrinsic whose first two arguments these are."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
 
 
-@_intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+@intrinsic
+def prefetch(typing: object, array: types.Array, index: types.Integer) -> Intrinsic:
     """Ask for array[index] ahead of its use. An index out of bounds does no harm."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> None:
         pointer, word = cgutils.voidptr_t, ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        address = builder.bitcast(element_address(context, builder, signature, arguments), pointer)
         builder.call(call, [address, word(0), word(3), word(1)])
 
     return numba.void(array, numba.int64), emit
 
 
-@_intrinsic
-def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+@intrinsic
+def atomic_add(
+    typing: object, array: types.Array, index: types.Integer, amount: types.Integer
+) -> Intrinsic:
     """Add to array[index], safely among threads, and return what it held."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        address = element_address(context, builder, signature, arguments)
         return builder.atomic_rmw("add", address, arguments[2], "monotonic")
 
     return array.dtype(array, numba.int64, array.dtype), emit

@@ -4,14 +4,14 @@
 A tile's pull on itself is left out, so that the caller can add it without cancellation.
 """
 
-import weakref
 from collections.abc import Callable
 
 import numpy as np
 
+from usn_gpu.compute.chunks import once
+
 # Below this share of its bound, an FFT's rounding noise could reach the 24 bits that are kept.
 _FFT_NOISE_MARGIN = 1e-5
-_WEIGHTS: dict[int, np.ndarray] = {}
 
 
 def prefers_direct(shape: tuple[int, ...], cells: int) -> bool:
@@ -28,45 +28,47 @@ def padded_shape(lattice: tuple[int, ...]) -> tuple[int, int]:
     return rows, cols
 
 
-def decay_spectrum(decay: np.ndarray, threads: int = 1) -> np.ndarray:
-    """The decay's rfft2. It is even in both axes, so a cosine transform of one quadrant does."""
-    import scipy.fft
+class DecayTable:
+    """The decay at each offset in rows and columns. Every seed of a place shares one."""
 
-    rows, cols = padded_shape(decay.shape)
-    quadrant = np.zeros((rows // 2 + 1, cols // 2 + 1))
-    quadrant[: decay.shape[0], : decay.shape[1]] = decay
-    quadrant[0, 0] = 0.0
-    half = scipy.fft.dctn(quadrant, type=1, workers=threads)
-    return np.concatenate([half, half[-2:0:-1]])
+    def __init__(self, by_offset: np.ndarray) -> None:
+        self.by_offset = by_offset
 
+    @once
+    def spectrum(self) -> np.ndarray:
+        """Its rfft2. It is even in both axes, so a cosine transform of one quadrant does."""
+        import scipy.fft
 
-def parseval_weights(decay: np.ndarray, threads: int = 1) -> np.ndarray:
-    """Weights that turn a sum over two half spectra into the sum over pairs of tiles."""
-    # Every seed of a place brings the same frozen table.
-    if (known := _WEIGHTS.get(id(decay))) is not None:
-        return known
-    weights = decay_spectrum(decay, threads)
-    weights[:, 1:-1] *= 2.0
-    rows, cols = padded_shape(decay.shape)
-    weights /= rows * cols
-    if not decay.flags.writeable:
-        _WEIGHTS[id(decay)] = weights
-        weakref.finalize(decay, _WEIGHTS.pop, id(decay), None)
-    return weights
+        (rows, cols), decay = padded_shape(self.by_offset.shape), self.by_offset
+        quadrant = np.zeros((rows // 2 + 1, cols // 2 + 1))
+        quadrant[: decay.shape[0], : decay.shape[1]] = decay
+        quadrant[0, 0] = 0.0
+        half = scipy.fft.dctn(quadrant, type=1)
+        return np.concatenate([half, half[-2:0:-1]])
+
+    @once
+    def parseval_weights(self) -> np.ndarray:
+        """Weights that turn a sum over two half spectra into the sum over pairs of tiles."""
+        rows, cols = padded_shape(self.by_offset.shape)
+        weights = self.spectrum.copy()
+        weights[:, 1:-1] *= 2.0
+        weights /= rows * cols
+        return weights
 
 
 def attraction(
     mass: np.ndarray,
     row: np.ndarray,
     col: np.ndarray,
-    decay: np.ndarray,
+    table: DecayTable,
     direct: Callable[..., np.ndarray],
     transform: Callable[..., np.ndarray],
 ) -> np.ndarray:
     """The (groups, groups) sums, from a backend's `direct_field` and `fft_attraction`."""
+    decay = table.by_offset
     if prefers_direct(mass.shape, decay.size):
         return np.einsum("it,jt->ij", mass, direct(mass, row, col, decay))
-    sums = transform(mass, row, col, decay)
+    sums = transform(mass, row, col, table)
     norms = np.sqrt(np.einsum("gt,gt->g", mass, mass))
     bound = np.outer(norms, norms) * decay.ravel()[1:].sum()
     # Only scattered groups, out of each other's reach, drown in the noise.

@@ -34,8 +34,8 @@ def _fill_owners(bounds: np.ndarray, shift: int, first: int, stop: int, out: np.
             for step in range(16):
                 out[at(slot + step)] = run
         else:
-            for own in range(slot, after):
-                out[at(own)] = run
+            for point in range(slot, after):
+                out[at(point)] = run
         slot = after
 
 

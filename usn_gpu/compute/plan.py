@@ -1,7 +1,7 @@
 """What a backend needs in order to draw a layer. docs/model.md explains the method."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,9 @@ class SamplingPlan:
     people: int  # in the whole network
     ids: np.ndarray | None = None  # int32: the id of each, unless that is their place in the order
     ring: Ring | None = None
-    taken: tuple[tuple[Any, Any], ...] = ()  # earlier layers' sorted edges, to leave out
+    taken: tuple[
+        tuple[np.ndarray, np.ndarray], ...
+    ] = ()  # earlier layers' sorted edges, to leave out
 
     @property
     def candidates(self) -> int:

@@ -2,21 +2,40 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.compute.plan import SamplingPlan
 
-Array = Any  # a NumPy or a CuPy array
-Layers = Mapping[str, tuple[Array, Array]]
+if TYPE_CHECKING:
+    import cupy
+
+Array: TypeAlias = "np.ndarray | cupy.ndarray"  # on the host or on the device
+
+
+class Edges(NamedTuple):
+    """Pairs of ids as int32, sorted, with u < v."""
+
+    u: Array
+    v: Array
+
+
+class Drawn(NamedTuple):
+    edges: Edges
+    between_housemates: int  # how many were dropped for that
+
+
+Layers = Mapping[str, Edges]
 
 
 class Graph(Protocol):
     """Primitives on one undirected graph. Results have one host value for every person."""
 
-    xp: Any  # the array module of the edges
-    layers: list[tuple[Array, Array]]  # u and v, in one piece or several
+    xp: ModuleType  # NumPy or CuPy, whichever holds the edges
+    layers: list[Edges]  # in one piece or several
     threads: int  # how many may ask for primitives at once
     edges_per_batch: int  # for array work on u and v
     host_bytes_per_edge: int  # at the peak of components, triangles and distances
@@ -52,7 +71,7 @@ class Backend(Protocol):
     name: str
     has_device: bool  # then one run at a time is inside `exclusive`, while others use the host
 
-    def exclusive(self) -> AbstractContextManager[Any]: ...
+    def exclusive(self) -> AbstractContextManager[object]: ...
 
     def versions(self) -> dict[str, str]: ...
 
@@ -66,14 +85,11 @@ class Backend(Protocol):
         """Why such a graph does not fit in memory of the backend's own, if it does not."""
 
     def attraction(
-        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
     ) -> np.ndarray:
         """Sum mass[i, s] * decay * mass[j, t] over ordered pairs of different tiles s and t."""
 
-    def sample_friendships(
-        self, plan: SamplingPlan, progress: Callable[[float], None]
-    ) -> tuple[Array, Array, int]:
-        """Sorted edges u < v, and the number dropped for joining housemates."""
+    def draw(self, plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn: ...
 
     def graph(self, layers: Layers, people: int) -> Graph: ...
 

@@ -4,20 +4,20 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from usn_gpu.config.faults import describe_faults
-from usn_gpu.config.files import Saved, find_saved, find_yaml, is_file
-from usn_gpu.config.frames import as_frame
+from usn_gpu.config.files import FileSearch, OverridingText, Saved, find_saved, find_yaml
+from usn_gpu.config.frames import Frame, as_frame
 from usn_gpu.config.schema import Config
 from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import InputError, list_faults
 from usn_gpu.support import bundled
+from usn_gpu.support.types import Settings, Unchecked
 
-ConfigSource = str | os.PathLike | Mapping[str, Any]
+ConfigSource = str | os.PathLike | Mapping[str, Unchecked]
 # The keys that say which form a section has.
 _FORMS = {
     "file": "file",
@@ -28,7 +28,7 @@ _FORMS = {
 }
 
 
-def plain(value: Any) -> Any:
+def plain(value: Unchecked) -> Unchecked:
     """A deep copy in YAML's own types, so that paths and NumPy values work as settings."""
     if isinstance(value, Mapping):
         return {key: plain(inner) for key, inner in value.items()}
@@ -41,15 +41,15 @@ def plain(value: Any) -> Any:
 
 def read_source(
     source: ConfigSource, shipped: Mapping[str, Path], what: str, mapping_label: str
-) -> tuple[str, dict[str, Any], Path]:
-    """The label, settings and folder of a mapping, a YAML file or a bundled name."""
+) -> "Draft":
+    """From a mapping, a YAML file or a bundled name."""
     if isinstance(source, Mapping):
-        return mapping_label, plain(source), Path.cwd()
+        return Draft(mapping_label, plain(source), Path.cwd())
     path = find_yaml(source, shipped, what)
-    return str(source), {"name": path.stem, **read_mapping(path)}, path.resolve().parent
+    return Draft(str(source), {"name": path.stem, **read_mapping(path)}, path.resolve().parent)
 
 
-def briefly(value: Any) -> Any:
+def briefly(value: Unchecked) -> Unchecked:
     """A resolved setting as a user would write it."""
     if not isinstance(value, dict):
         return value
@@ -61,15 +61,27 @@ def briefly(value: Any) -> Any:
     return next(iter(kept.values())) if list(kept) in (["file"], ["kind"]) else kept
 
 
-def _strings(value: Any) -> Iterator[str]:
+def _texts(value: Unchecked, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each text with its dotted key. The items of a list have the list's key."""
     if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _strings(inner)
+        yield key, value
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item, key)
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _texts(inner, f"{key}.{name}" if key else str(name))
 
 
-def _override(settings: dict[str, Any], key: str, value: Any) -> None:
+def _marked(value: Unchecked) -> Unchecked:
+    if isinstance(value, dict):
+        return {key: _marked(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_marked(item) for item in value]
+    return OverridingText(value) if type(value) is str else value
+
+
+def _override(settings: Settings, key: str, value: Unchecked) -> None:
     *parents, last = str(key).split(".")
     for part in parents:
         inner = settings.get(part)
@@ -79,7 +91,7 @@ def _override(settings: dict[str, Any], key: str, value: Any) -> None:
             settings[part] = {}
         settings = settings[part]
     is_other_form = last in _FORMS and any(
-        _FORMS.get(own, _FORMS[last]) != _FORMS[last] for own in settings
+        _FORMS.get(name, _FORMS[last]) != _FORMS[last] for name in settings
     )
     if is_other_form or (last == "kind" and settings.get("kind", value) != value):
         settings.clear()  # the old kind's parameters mean nothing to the new one
@@ -91,7 +103,7 @@ class Draft:
     """Settings as they were written, and the folder that their paths start from."""
 
     label: str
-    settings: dict[str, Any]
+    settings: Settings
     folder: Path
     saved: Saved | None = None
 
@@ -99,30 +111,29 @@ class Draft:
     def read(cls, source: ConfigSource) -> "Draft":
         if saved := find_saved(source):
             return cls(str(source), saved.manifest["config"], saved.folder, saved)
-        return cls(*read_source(source, bundled.places(), "place", "The configuration"))
+        return read_source(source, bundled.places(), "place", "The configuration")
 
     def resolve(
-        self, overrides: Mapping[str, Any] | None = None, overrides_folder: Path | None = None
+        self,
+        schema: type[Config],
+        overrides: Mapping[str, Unchecked] | None = None,
+        overrides_folder: Path | None = None,
     ) -> Config:
         """Apply overrides, whose paths may also start from `overrides_folder`, and validate."""
         if not isinstance(overrides, Mapping | None):
             raise InputError(f"overrides must map dotted keys to values, not be {overrides!r}.")
-        settings, changes = plain(self.settings), plain(overrides or {})
-        given_apart = set(_strings(changes))
+        settings, changes = plain(self.settings), _marked(plain(overrides or {}))
+        # Whole sections come first, then the kinds, so that neither undoes a finer override.
         for key in sorted(changes, key=lambda key: (str(key).count("."), "kind" not in str(key))):
             _override(settings, key, changes[key])
-
-        def folders(name: str) -> list[Path]:
-            if name not in given_apart:
-                return [self.folder]
-            own = overrides_folder or Path.cwd()
-            shadowed = self.folder == bundled.FOLDER and is_file(own / name)
-            return [own] if shadowed else [own, self.folder]
-
-        saved = self.saved and replace(self.saved, given_anew=frozenset(map(str, given_apart)))
-        kept = set(_strings(self.settings)) - given_apart if saved and saved.has_inputs else set()
+        texts, saved = list(_texts(settings)), self.saved
+        if saved:
+            # A saved configuration is JSON, so a frame in it can only come from an override.
+            keys = (key for key, text in texts if isinstance(text, OverridingText | Frame))
+            saved = replace(saved, overridden=frozenset(keys))
+        search = FileSearch(self.folder, overrides_folder or Path.cwd(), saved)
         try:
-            config = Config.model_validate(settings, context={"folders": folders, "kept": kept})
-            return config.holding(list(_strings(settings)), saved)
+            config = schema.model_validate(settings, context=search)
         except ValidationError as error:
-            raise list_faults(self.label, describe_faults(error, Config)) from None
+            raise list_faults(self.label, describe_faults(error, schema)) from None
+        return config.holding([text for _, text in texts if isinstance(text, Frame)], saved)

@@ -1,14 +1,14 @@
 """Pydantic's validation errors, reworded by key."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import NamedTuple, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from usn_gpu.errors import suggest
 
 
-def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+def _sections(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
@@ -21,15 +21,19 @@ def _kinds(section: type[BaseModel]) -> tuple[str, ...]:
     )
 
 
-def _all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
+def all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
         yield prefix + name
         for inner in _sections(field.annotation):
-            yield from _all_keys(inner, f"{prefix}{name}.")
+            yield from all_keys(inner, f"{prefix}{name}.")
 
 
-def _locate(root: type[BaseModel], location: tuple) -> tuple[str, list[str]]:
-    """The dotted key of a location, and the keys that are allowed beside it."""
+class _Place(NamedTuple):
+    key: str  # dotted
+    siblings: list[str]  # the keys that are allowed beside it
+
+
+def _locate(root: type[BaseModel], location: tuple[str | int, ...]) -> _Place:
     parts, sections, siblings = [], [root], []
     for part in location:
         if chosen := [section for section in sections if part in _kinds(section)]:
@@ -37,13 +41,13 @@ def _locate(root: type[BaseModel], location: tuple) -> tuple[str, list[str]]:
             continue
         parts.append(str(part))
         siblings = [name for section in sections for name in section.model_fields]
-        fields = [section.model_fields.get(part) for section in sections]
+        fields = [section.model_fields.get(str(part)) for section in sections]
         sections = [inner for field in fields if field for inner in _sections(field.annotation)]
-    return ".".join(parts), siblings
+    return _Place(".".join(parts), siblings)
 
 
 def _unknown_key(root: type[BaseModel], word: str, siblings: list[str]) -> str:
-    elsewhere = [key for key in _all_keys(root) if key.endswith(f".{word}") or key == word]
+    elsewhere = [key for key in all_keys(root) if key.endswith(f".{word}") or key == word]
     hint = suggest(word, siblings)
     if not hint and len(set(elsewhere)) == 1:
         hint = f" Did you mean '{elsewhere[0]}'?"

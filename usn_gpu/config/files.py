@@ -4,11 +4,12 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from usn_gpu.config import frames
 from usn_gpu.errors import InputError, suggest
 from usn_gpu.support import bundled
 from usn_gpu.support.manifests import NETWORK_MANIFEST, STORED_INPUTS, read_network_manifest
+from usn_gpu.support.types import Settings
 
 
 @dataclass(frozen=True)
@@ -16,12 +17,40 @@ class Saved:
     """A network's folder, used as a configuration."""
 
     folder: Path
-    manifest: dict[str, Any]
-    given_anew: frozenset[str] = frozenset()  # names that overrides gave, and which are read again
+    manifest: Settings
+    overridden: frozenset[str] = frozenset()  # the dotted keys whose text an override gave
 
     @property
     def has_inputs(self) -> bool:
         return STORED_INPUTS in self.manifest["files"]
+
+    def is_given_anew(self, key: str) -> bool:
+        """Whether an override names the file of this key, which is then read as it is now."""
+        return not self.overridden.isdisjoint([key, f"{key}.file", f"{key}.file.file"])
+
+
+class OverridingText(str):
+    """Text that an override gave. If it is a path, it may start from another folder."""
+
+
+@dataclass(frozen=True)
+class FileSearch:
+    """Where the files of one configuration are looked for."""
+
+    folder: Path
+    overrides_folder: Path
+    saved: Saved | None = None
+
+    def find(self, name: str, is_override: bool, bundled_kind: str | None) -> str:
+        if self.saved and self.saved.has_inputs and not is_override:
+            return name  # the saved network holds its content
+        if frames.is_frame(name):
+            return str(frames.lookup(name))
+        if not is_override:
+            return find_input(name, [self.folder], bundled_kind)
+        hides_bundled = self.folder == bundled.FOLDER and is_file(self.overrides_folder / name)
+        folders = [self.overrides_folder] + ([] if hides_bundled else [self.folder])
+        return find_input(name, folders, bundled_kind)
 
 
 def find_saved(source: object) -> Saved | None:
@@ -59,17 +88,17 @@ def find_input(name: str, folders: list[Path], kind: str | None = None) -> str:
     shipped = bundled.tables(kind) if kind else {}
     written = os.path.expanduser(name.replace("\0", ""))  # noqa: PTH111
     spellings = (written, written.replace("\\", "/"))
-    found = {
+    paths = {
         (folder / spelling).resolve()
         for folder in folders
         for spelling in spellings
         if is_file(folder / spelling)
     }
-    if len(found) > 1:
-        first, second = sorted(found)[:2]
+    if len(paths) > 1:
+        first, second = sorted(paths)[:2]
         raise ValueError(f"'{name}' could be {first} or {second}. Give the full path.")
-    if found:
-        path = found.pop()
+    if paths:
+        path = paths.pop()
         return next((short for short, file in shipped.items() if file == path), str(path))
     if name.lower() in shipped:
         return name.lower()

@@ -3,9 +3,14 @@
 import hashlib
 import sys
 import weakref
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 from usn_gpu.errors import InputError
+from usn_gpu.support.types import Unchecked
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
 
 _PREFIX = "frame:"
 GEOMETRY = "geometry"
@@ -14,13 +19,14 @@ GEOMETRY = "geometry"
 class Frame(str):
     """A name made of the content's hash, which carries the content: an Arrow table, and its CRS."""
 
-    table: Any
+    table: "pa.Table"
     crs: str | None
 
-    def __reduce__(self) -> tuple:
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
         return str, (str(self),)
 
 
+# No cache: it finds a frame by its name, for as long as a configuration holds that frame.
 _ALIVE: weakref.WeakValueDictionary[str, Frame] = weakref.WeakValueDictionary()
 
 
@@ -38,7 +44,7 @@ def lookup(name: object) -> Frame:
     return frame
 
 
-def arrow_column(values: Any) -> Any:
+def arrow_column(values: "pd.Series | pd.Index") -> "pa.Array":
     """A pandas column or index in Arrow. What has no one type, such as intervals, becomes text."""
     import pyarrow as pa
 
@@ -54,7 +60,12 @@ def arrow_column(values: Any) -> Any:
     )
 
 
-def _from_pandas(frame: Any) -> tuple[Any, str | None]:
+class _Content(NamedTuple):
+    table: "pa.Table"
+    crs: str | None
+
+
+def _from_pandas(frame: "pd.DataFrame | pd.Series") -> _Content:
     import pyarrow as pa
 
     if frame.ndim == 1:
@@ -70,10 +81,10 @@ def _from_pandas(frame: Any) -> tuple[Any, str | None]:
         else:
             columns.append((" ".join(map(str, name)) if isinstance(name, tuple) else name, values))
     names = [str(name) for name, _ in columns]
-    return pa.table([arrow_column(values) for _, values in columns], names), crs
+    return _Content(pa.table([arrow_column(values) for _, values in columns], names), crs)
 
 
-def as_frame(value: Any) -> Frame | None:
+def as_frame(value: Unchecked) -> Frame | None:
     """None unless it is a pandas, cuDF, polars or Arrow table, or a shapely geometry."""
     library = type(value).__module__.partition(".")[0]
     pandas = sys.modules.get("pandas")

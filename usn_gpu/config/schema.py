@@ -1,22 +1,25 @@
 """The configuration's keys, types and rules. docs/configuration.md describes each key."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
     PrivateAttr,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WrapValidator,
     field_validator,
     model_validator,
 )
 
 from usn_gpu.config.files import Saved
+from usn_gpu.config.frames import Frame
 from usn_gpu.config.sections import (
-    CountryCode,
     File,
     FileSection,
+    LayerSection,
     NotNegative,
     Number,
     OfCountry,
@@ -30,6 +33,7 @@ from usn_gpu.config.sections import (
     form_by_key,
 )
 from usn_gpu.support import limits
+from usn_gpu.support.types import Unchecked
 
 
 class BandedFile(TableFile):
@@ -90,15 +94,17 @@ class GridFile(TableFile):
     layer: str | None = None
 
 
-def _one_or_several(value: Any, check: Any, info: ValidationInfo) -> Any:
+def _one_or_several(
+    value: Unchecked, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> Unchecked:
     """Chooses the form first, so that a fault is reported once and not for each form."""
     if isinstance(value, dict):
         return GridFile.model_validate(value, context=info.context)
     names = value if isinstance(value, list | tuple) else [value]
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError(f"must be a file or a list of files, not {str(value)[:60]}.")
-    found = tuple(dict.fromkeys(existing_file(name, info) for name in names))
-    return found if found[1:] else found[0]
+    paths = tuple(dict.fromkeys(existing_file(name, info) for name in names))
+    return paths if paths[1:] else paths[0]
 
 
 class BoundaryFile(FileSection):
@@ -106,6 +112,9 @@ class BoundaryFile(FileSection):
     layer: str | None = None
     where: dict[str, str] | None = None
     crs: str | None = None
+
+    def files(self, key: str) -> dict[str, list[Path]]:
+        return {key: [Path(self.file)]}
 
 
 class TerritoryConfig(Section):
@@ -148,6 +157,14 @@ class TerritoryConfig(Section):
             raise ValueError("`origin` goes with `tiles`; a raster knows where it is. Remove it.")
         return self
 
+    def files(self, key: str) -> dict[str, list[Path]]:
+        named = {
+            "tiles": [self.tiles.path] if self.tiles else [],
+            "raster": [grid.path for grid in self.grids],
+            "boundary": [Path(self.boundary.file)] if self.boundary else [],
+        }
+        return {f"{key}.{name}": paths for name, paths in named.items() if paths}
+
     @property
     def grids(self) -> list[GridFile]:
         if isinstance(self.raster, GridFile):
@@ -163,65 +180,6 @@ class HouseholdsConfig(Section):
 
 class SampleHouseholds(Section):
     sample: SampleFile
-
-
-LEVELS = ("preprimary", "primary", "lower_secondary", "upper_secondary")
-Size = Annotated[Number, Field(ge=1, le=limits.SITE_SIZE)]
-
-
-class ByLevel(Section):
-    @model_validator(mode="before")
-    @classmethod
-    def _same_for_all(cls, value: Any) -> Any:
-        return value if isinstance(value, dict) else dict.fromkeys(LEVELS, value)
-
-
-class SharesByLevel(ByLevel):
-    preprimary: Share | None = None
-    primary: Share | None = None
-    lower_secondary: Share | None = None
-    upper_secondary: Share | None = None
-
-
-class SizesByLevel(ByLevel):
-    preprimary: Size | None = None
-    primary: Size | None = None
-    lower_secondary: Size | None = None
-    upper_secondary: Size | None = None
-
-
-class Sites(Section):
-    """Schools or workplaces. A value that is left out is the country's."""
-
-    country: CountryCode | None = None
-    mean_degree: NotNegative
-    inside: Annotated[Share, Field(ge=0.05)] = 0.75
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        missing = [
-            f"`{key}`"
-            for key, value in self.model_dump(exclude={"country"}).items()
-            if value is None or (isinstance(value, dict) and None in value.values())
-        ]
-        if self.country is None and missing:
-            raise ValueError(f"give `country`, or else all of {', '.join(missing)}.")
-        return self
-
-
-class SchoolsConfig(Sites):
-    mean_degree: NotNegative = 15
-    attendance: SharesByLevel | None = None
-    size: SizesByLevel | None = None
-    class_size: Size | None = None
-
-
-class WorkConfig(Sites):
-    mean_degree: NotNegative = 8
-    employment: Share | None = None
-    size: Size | None = None
-    team_size: Size = 14
-    commute: Annotated[Number, Field(ge=1, le=1e7)] = 4000
 
 
 class PowerDecay(Section):
@@ -312,7 +270,10 @@ class FriendshipConfig(Section):
 
 
 class Config(Section):
-    """A validated, immutable configuration whose files are known to exist."""
+    """A validated, immutable configuration whose files are known to exist.
+
+    `usn_gpu.generation.layers.LayeredConfig` adds a key for each further kind of layer.
+    """
 
     name: str | None = None
     credit: str | None = None
@@ -327,14 +288,14 @@ class Config(Section):
         form_by_key(HouseholdsConfig, country=OfCountry, sample=SampleHouseholds),
     ] = None
     friendship: FriendshipConfig
-    schools: SchoolsConfig | None = None
-    work: WorkConfig | None = None
-    _held: list = PrivateAttr(default_factory=list)
+    _frames: list[Frame] = PrivateAttr(default_factory=list)
     _saved: Saved | None = PrivateAttr(None)
 
     @field_validator("territory", "ages", mode="wrap")
     @classmethod
-    def _unless_people(cls, value: Any, check: Any, info: ValidationInfo) -> Any:
+    def _unless_people(
+        cls, value: Unchecked, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Unchecked:
         has_people = info.data.get("people", "a faulty table") is not None
         if value is None and not has_people:
             raise ValueError("is missing. Add it.")
@@ -346,14 +307,20 @@ class Config(Section):
         return territory
 
     @property
+    def layer_sections(self) -> dict[str, LayerSection]:
+        """The further layers that are asked for, by key and in their order."""
+        return {key: section for key, section in self if isinstance(section, LayerSection)}
+
+    @property
     def saved(self) -> Saved | None:
         """The network that it was read from, if any."""
         return self._saved
 
-    def holding(self, values: list, saved: Saved | None = None) -> Self:
+    def holding(self, frames: list[Frame], saved: Saved | None = None) -> Self:
         """Keep the frames that it names alive for as long as it is."""
-        self._held, self._saved = values, saved
+        self._frames, self._saved = frames, saved
         return self
 
-    def released(self) -> Self:
+    def without_sources(self) -> Self:
+        """A copy that keeps no frame or saved network alive."""
         return self.model_copy().holding([])

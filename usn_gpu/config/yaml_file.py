@@ -4,12 +4,13 @@ import copy
 import re
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import yaml
 
 from usn_gpu.errors import InputError
 from usn_gpu.support import limits, text
+from usn_gpu.support.types import Settings, Unchecked
 
 
 class _Loader(yaml.SafeLoader):
@@ -40,7 +41,7 @@ for _tag, _pattern in {
 def _check_size(source: str) -> None:
     """Measure depth and size as they will be once aliases are expanded, without expanding them."""
     anchors: dict[str, tuple[int, int]] = {}
-    open_nodes: list[list[Any]] = [[None, 0, 0]]  # anchor, values, depth below
+    open_nodes: list[list[Unchecked]] = [[None, 0, 0]]  # anchor, values, depth below
     for event in yaml.parse(source, _Loader):
         problem = None
         if isinstance(event, yaml.CollectionStartEvent):
@@ -66,12 +67,12 @@ def _check_size(source: str) -> None:
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]
 
 
-def parse_yaml(source: str, name: str) -> Any:
+def parse_yaml(source: str, name: str) -> Unchecked:
     return copy.deepcopy(_parse(source, name))
 
 
 @lru_cache(maxsize=16)  # parsing would be a tenth of a city's run
-def _parse(source: str, name: str) -> Any:
+def _parse(source: str, name: str) -> Unchecked:
     try:
         _check_size(source)
         return yaml.load(source, _Loader)
@@ -86,7 +87,7 @@ def _parse(source: str, name: str) -> Any:
         raise InputError(f"{name}: cannot be read as YAML: {problem}.") from None
 
 
-def read_mapping(path: Path) -> dict[str, Any]:
+def read_mapping(path: Path) -> Settings:
     content = parse_yaml(
         text.decode(text.read_bytes(path, limits.YAML_BYTES), str(path)), str(path)
     )

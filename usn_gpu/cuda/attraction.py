@@ -3,7 +3,7 @@
 import cupy
 import numpy as np
 
-from usn_gpu.compute.lattice import padded_shape, parseval_weights
+from usn_gpu.compute.lattice import DecayTable, padded_shape
 from usn_gpu.cuda.launch import launch, upload
 
 
@@ -27,10 +27,11 @@ def direct_field(
 
 
 def fft_attraction(
-    mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+    mass: np.ndarray, row: np.ndarray, col: np.ndarray, table: DecayTable
 ) -> np.ndarray:
+    decay = table.by_offset
     lattice = cupy.zeros((len(mass), *decay.shape), np.float64)
     lattice[:, upload(row, np.int64), upload(col, np.int64)] = upload(mass, np.float64)
     spectra = cupy.fft.rfft2(lattice, s=padded_shape(decay.shape)).reshape(len(mass), -1)
-    weighted = spectra.conj() * upload(parseval_weights(decay).ravel(), np.float64)
+    weighted = spectra.conj() * upload(table.parseval_weights.ravel(), np.float64)
     return (spectra @ weighted.T).get().real.copy()

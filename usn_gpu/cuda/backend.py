@@ -3,14 +3,13 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
 
 import cupy
 import numpy as np
 
-from usn_gpu.compute.lattice import attraction
+from usn_gpu.compute.lattice import DecayTable, attraction
 from usn_gpu.compute.plan import SamplingPlan
-from usn_gpu.compute.protocols import Graph, Layers
+from usn_gpu.compute.protocols import Drawn, Graph, Layers
 from usn_gpu.cuda import sampling
 from usn_gpu.cuda.attraction import direct_field, fft_attraction
 from usn_gpu.errors import InputError
@@ -40,7 +39,7 @@ class CudaBackend:
     name = "gpu"
     has_device = True
 
-    def exclusive(self) -> AbstractContextManager[Any]:
+    def exclusive(self) -> AbstractContextManager[object]:
         return _DEVICE
 
     def versions(self) -> dict[str, str]:
@@ -67,16 +66,14 @@ class CudaBackend:
         return None
 
     def attraction(
-        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: np.ndarray
+        self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
     ) -> np.ndarray:
         with _memory_explained():
             return attraction(mass, row, col, decay, direct_field, fft_attraction)
 
-    def sample_friendships(
-        self, plan: SamplingPlan, progress: Callable[[float], None]
-    ) -> tuple[Any, Any, int]:
+    def draw(self, plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
         with _memory_explained():
-            return sampling.sample_friendships(plan, progress)
+            return sampling.draw(plan, progress)
 
     def graph(self, layers: Layers, people: int) -> Graph:
         from usn_gpu.cuda.graph import CudaGraph

@@ -9,7 +9,7 @@ import cupy
 import numpy as np
 
 from usn_gpu.compute.chunks import once
-from usn_gpu.compute.protocols import Layers
+from usn_gpu.compute.protocols import Edges, Layers
 from usn_gpu.cuda import frames, launch
 from usn_gpu.cuda.paths import distance_sums
 from usn_gpu.errors import BackendError
@@ -38,7 +38,7 @@ class CudaGraph:
         self._people = people
         self._frame = frames.edge_frame(layers)
         self.u, self.v = self._frame["u"].to_cupy(), self._frame["v"].to_cupy()
-        self.layers = [(self.u, self.v)]
+        self.layers = [Edges(self.u, self.v)]
 
     @once
     def _graph(self) -> Any:

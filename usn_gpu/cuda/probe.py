@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from usn_gpu.compute.protocols import Edges
 from usn_gpu.cuda import launch
 
 _RAPIDS_CAPABILITY = (7, 0)  # on older cards, cuDF can return empty results without an error
@@ -57,7 +58,7 @@ def analysis() -> Finding:
             return Finding(False, f"cuGraph needs compute capability 7.0, which {name} lacks")
         from usn_gpu.cuda.graph import CudaGraph
 
-        edge = (np.array([0], np.int32), np.array([1], np.int32))
+        edge = Edges(np.array([0], np.int32), np.array([1], np.int32))
         if CudaGraph({"test": edge}, 3).degrees().tolist() != [1, 1, 0]:
             return Finding(False, "cuGraph gave a wrong result on a test graph")
         return Finding(True, f"cuGraph ran a test graph on {name}")

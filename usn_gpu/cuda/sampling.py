@@ -12,6 +12,7 @@ import cupy
 import numpy as np
 
 from usn_gpu.compute.plan import Blocks, Coins, Ring, SamplingPlan
+from usn_gpu.compute.protocols import Drawn, Edges
 from usn_gpu.cuda.launch import launch, upload
 
 # A key, the sort's second buffer or the running sum, and the edge that it may become.
@@ -117,9 +118,7 @@ def _join(pieces: list) -> Any:
     return joined
 
 
-def sample_friendships(
-    plan: SamplingPlan, progress: Callable[[float], None]
-) -> tuple[Any, Any, int]:
+def draw(plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
     kernels, people = _upload_plan(plan), plan.people
     household = _optional(plan.household, np.int32)
     taken = [(np.int64(len(u)), cupy.asarray(u), cupy.asarray(v)) for u, v in plan.taken if len(u)]
@@ -155,4 +154,4 @@ def sample_friendships(
     housemates, misplaced = counts.get().tolist()
     if misplaced:  # CuPy 14.0.1's sort fails without a word when memory runs out
         raise MemoryError("its sort returned wrong data")
-    return _join(us), _join(vs), housemates
+    return Drawn(Edges(_join(us), _join(vs)), housemates)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from usn_gpu.record.batches import edge_batches, people_batches
-from usn_gpu.record.columns import plain
+from usn_gpu.record.columns import plain, to_arrow
 from usn_gpu.record.core import Record
 from usn_gpu.support.progress import Progress, silent
 
@@ -24,7 +24,7 @@ def people(record: Record, progress: Progress = silent) -> Iterator[pa.Table]:
     for index, batch in enumerate(people_batches(record, _ROWS)):
         progress("Writing people", index * _ROWS / len(record))
         for name in places:
-            batch = batch.append_column(name, pa.array(tiles[name][batch["tile"].to_numpy()]))
+            batch = batch.append_column(name, to_arrow(tiles[name]).take(batch["tile"]))
         yield plain_table(batch)
 
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +23,7 @@ _NOT_IN_XML = r"[^\t\n\r\x{20}-\x{d7ff}\x{e000}-\x{fffd}\x{10000}-\x{10ffff}]"
 _XML_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"}
 
 
-def _join(*parts: Any) -> Any:
+def _join(*parts: str | pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.binary_join_element_wise(*parts, "")
 
 
@@ -34,7 +34,10 @@ def _write_lines(file: BinaryIO, lines: pa.ChunkedArray) -> None:
 
 
 def _write_rows(
-    file: BinaryIO, batches: Iterator[pa.Table], pattern: str, spell: Callable[[Any], Any]
+    file: BinaryIO,
+    batches: Iterator[pa.Table],
+    pattern: str,
+    spell: Callable[[pa.ChunkedArray], pa.ChunkedArray],
 ) -> None:
     """One copy of `pattern` for each row, with every {column} filled in."""
     pieces = re.split("[{}]", pattern)
@@ -43,14 +46,14 @@ def _write_rows(
         _write_lines(file, _join(*parts))
 
 
-def _digits(values: Any) -> Any:
+def _digits(values: pa.ChunkedArray) -> pa.ChunkedArray:
     """Null for what is missing, NaN included."""
     if pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_nan(values), None, values)
     return values.cast(pa.string())
 
 
-def _csv_cells(values: Any) -> Any:
+def _csv_cells(values: pa.ChunkedArray) -> pa.ChunkedArray:
     if not pa.types.is_string(values.type):
         return _digits(values).fill_null("")
     distinct = pc.unique(values)
@@ -60,7 +63,7 @@ def _csv_cells(values: Any) -> Any:
     return cells.fill_null("").take(pc.index_in(values, distinct))
 
 
-def _xml_text(values: Any) -> Any:
+def _xml_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
     if not pa.types.is_string(values.type):
         return _digits(values)
     distinct = pc.unique(values)

@@ -1,7 +1,6 @@
 """A GeoPackage of tiles, and optionally of people and ties."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,12 +10,12 @@ import pyogrio
 import shapely
 
 from usn_gpu.compute.words import strides, uniforms
-from usn_gpu.errors import InputError
+from usn_gpu.errors import InputError, quiet_libraries
 from usn_gpu.exports import batches
-from usn_gpu.inputs.projection import parse_crs
 from usn_gpu.model.streams import Stream, stream_keys
 from usn_gpu.record.batches import tile_table
 from usn_gpu.record.core import Record
+from usn_gpu.scenario.projection import parse_crs
 from usn_gpu.support.progress import Progress
 
 
@@ -33,7 +32,7 @@ def _with_shapes(batch: pa.Table, shapes: np.ndarray) -> pa.Table:
 
 
 def _tiles(record: Record, layer: str) -> pa.Table:
-    territory, tile = record.territory, record.columns["tile"]
+    territory, tile = record.territory, record.array("tile")
     ends = np.zeros(len(territory.row), np.int64)
     for batch, end in ((batch, end) for batch in batches.edges(record, layer) for end in "uv"):
         np.add.at(ends, tile[batch[end].to_numpy()], 1)
@@ -47,7 +46,7 @@ class _Scatter:
     """A fixed random point of each person's tile, so that they can be told apart on a map."""
 
     def __init__(self, record: Record) -> None:
-        self._tile, self._size = record.columns["tile"], record.territory.tile_size
+        self._tile, self._size = record.array("tile"), record.territory.tile_size
         self._centres = np.column_stack(record.territory.centres())
         self._keys = stream_keys(record.seed, Stream.MAP_POINTS, 2)
 
@@ -70,7 +69,7 @@ def _write_layer(path: Path, name: str, shape: str, crs: str, tables: Iterator[p
             raised.append(error)
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about a name that does not end in .gpkg
+        with quiet_libraries():  # about a name that does not end in .gpkg
             pyogrio.write_arrow(
                 pa.RecordBatchReader.from_batches(first.schema, stream()),
                 path,

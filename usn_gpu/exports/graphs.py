@@ -2,13 +2,13 @@
 
 import operator
 from itertools import compress, repeat
-from typing import Any
 
 import numpy as np
 
 from usn_gpu.backend import device_frames, host
 from usn_gpu.errors import import_extra
 from usn_gpu.record.core import Record
+from usn_gpu.support.types import Foreign
 
 
 def _person_attributes(record: Record) -> dict[str, list]:
@@ -20,26 +20,26 @@ def _person_attributes(record: Record) -> dict[str, list]:
     return pa.concat_tables(people(record)).drop_columns("id").to_pydict()
 
 
-def to_scipy(record: Record, layer: str) -> Any:
+def to_scipy(record: Record, layer: str) -> Foreign:
     return host().graph(record.select(layer), len(record)).to_scipy()
 
 
-def to_networkx(record: Record, layer: str) -> Any:
+def to_networkx(record: Record, layer: str) -> Foreign:
     networkx = import_extra("networkx", "networkx")
     layers = record.host_layers(layer)
     graph = networkx.Graph(name=record.name, seed=record.seed)
     graph.add_nodes_from(range(len(record)))
     for name, values in _person_attributes(record).items():
-        known = dict(enumerate(values))
+        by_id = dict(enumerate(values))
         if None in values:  # NetworkX's writers refuse None
-            known = dict(compress(known.items(), map(operator.is_not, values, repeat(None))))
-        networkx.set_node_attributes(graph, known, name)
+            by_id = dict(compress(by_id.items(), map(operator.is_not, values, repeat(None))))
+        networkx.set_node_attributes(graph, by_id, name)
     for name, (u, v) in layers.items():
         graph.add_edges_from(zip(u.tolist(), v.tolist(), strict=True), layer=name)
     return graph
 
 
-def to_igraph(record: Record, layer: str) -> Any:
+def to_igraph(record: Record, layer: str) -> Foreign:
     igraph = import_extra("igraph", "igraph")
     u, v, codes = record.edge_arrays(layer)
     return igraph.Graph(
@@ -52,11 +52,11 @@ def to_igraph(record: Record, layer: str) -> Any:
     )
 
 
-def to_networkit(record: Record, layer: str) -> Any:
+def to_networkit(record: Record, layer: str) -> Foreign:
     return host().graph(record.select(layer), len(record)).to_networkit()
 
 
-def to_cudf(record: Record, layer: str) -> Any:
+def to_cudf(record: Record, layer: str) -> Foreign:
     layers = record.select(layer)
     cudf = import_extra("cudf", "cuda12")
     frame = device_frames("generation").edge_frame(layers)
@@ -64,7 +64,7 @@ def to_cudf(record: Record, layer: str) -> Any:
     return frame.assign(layer=cudf.Series(names))
 
 
-def to_cugraph(record: Record, layer: str) -> Any:
+def to_cugraph(record: Record, layer: str) -> Foreign:
     layers = record.select(layer)
     import_extra("cugraph", "cuda12")
     frames = device_frames("analysis")

@@ -1,14 +1,15 @@
 """Arguments for a Starsim or a Covasim simulation."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from usn_gpu.errors import import_extra
-from usn_gpu.inputs.households import SEXES
-from usn_gpu.record.columns import Coded, Column, plain, to_arrow
+from usn_gpu.record.columns import plain, to_arrow
 from usn_gpu.record.core import Record
+from usn_gpu.scenario.columns import Coded, Column
+from usn_gpu.scenario.people import SEXES
+from usn_gpu.support.types import Foreign
 
 _NEWBORN = np.float32(1e-5)  # Starsim takes an age of 0 for unborn
 
@@ -18,7 +19,7 @@ class _Given:
     """A state's default. Starsim calls it for the first people, and again for those born later."""
 
     values: np.ndarray
-    newborn: Any
+    newborn: int | float | str
 
     def __call__(self, count: int) -> np.ndarray:
         if count == len(self.values):
@@ -32,11 +33,11 @@ class _GivenSex(_Given):
     def __call__(self, count: int) -> np.ndarray:
         if count == len(self.values):
             return self.values.copy()
-        random = vars(self).setdefault("random", np.random.default_rng(self.newborn))
+        random = vars(self).setdefault("random", np.random.default_rng(int(self.newborn)))
         return random.random(count) < 0.5
 
 
-def _state(name: str, column: Column) -> Any:
+def _state(name: str, column: Column) -> Foreign:
     """Whole numbers and floats keep their width, which Starsim's own kinds of state would cut."""
     import starsim
 
@@ -53,15 +54,16 @@ def _state(name: str, column: Column) -> Any:
 
 def _people_and_layers(
     record: Record, layer: str, people_class: type, layer_class: type, names: dict[str, str]
-) -> dict[str, Any]:
+) -> dict[str, Foreign]:
     columns = dict(record.columns)
-    age, sex = columns.pop("age"), columns.get("sex")
+    del columns["age"]
+    age, sex = record.array("age"), columns.get("sex")
     # A state cannot share its name with a layer, or with anything that the simulator's people have.
-    ids, own = {"tile", *record.layers, *names.values()}, set(dir(people_class(1)))
+    ids, reserved = {"tile", *record.layers, *names.values()}, set(dir(people_class(1)))
     extras = []
     for name, column in columns.items():
         state = f"{name}_id" if name in ids else name
-        while state in own or (state != name and state in columns):
+        while state in reserved or (state != name and state in columns):
             state += "_"
         extras.append(_state(state, column))
     people = people_class(len(record), extra_states=extras)
@@ -81,14 +83,14 @@ def _people_and_layers(
     return {"people": people, "networks": layers}
 
 
-def to_starsim(record: Record, layer: str) -> dict[str, Any]:
+def to_starsim(record: Record, layer: str) -> dict[str, Foreign]:
     starsim = import_extra("starsim", "starsim")
     from usn_gpu.exports.starsim_layer import FixedLayer
 
     return _people_and_layers(record, layer, starsim.People, FixedLayer, {})
 
 
-def to_covasim(record: Record, layer: str) -> dict[str, Any]:
+def to_covasim(record: Record, layer: str) -> dict[str, Foreign]:
     covasim = import_extra("covasim", "covasim")
     from usn_gpu.exports.covasim_layer import NAMES, Arguments, Layer
 

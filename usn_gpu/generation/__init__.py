@@ -4,23 +4,19 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Integral
-from typing import Any
 
 from usn_gpu.backend import select_backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
 from usn_gpu.generation.memory import check_memory
 from usn_gpu.generation.population import Populations
+from usn_gpu.generation.prepare import prepare
 from usn_gpu.generation.stages import Run
-from usn_gpu.inputs.scenario import Scenario, load_scenario
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
 from usn_gpu.support import machine
 from usn_gpu.support.progress import progress_bar
-
-
-def _prepare(draft: Draft, overrides: Mapping[str, Any] | None) -> Scenario:
-    return load_scenario(draft.resolve(overrides), draft.label)
+from usn_gpu.support.types import Unchecked
 
 
 def _drawn(run: Run) -> Network:
@@ -36,7 +32,7 @@ def generate(
     seed: int | None = None,
     backend: str = "auto",
     threads: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Unchecked] | None = None,
     progress: bool | None = None,
 ) -> Network:
     """Generate the social network of a place.
@@ -73,7 +69,7 @@ def generate(
     seed = choose_seed(draft.saved.manifest["seed"] if draft.saved and seed is None else seed)
     with progress_bar(progress) as report:
         report("Reading inputs", 0.0)
-        scenario = _prepare(draft, overrides)
+        scenario = prepare(draft, overrides)
         chosen, reason = select_backend(backend, threads)
         check_memory(scenario, chosen)
         population = Populations().get(scenario, seed, threads)
@@ -93,7 +89,7 @@ def replicates(
     *,
     backend: str = "auto",
     threads: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Unchecked] | None = None,
 ) -> Iterator[Network]:
     """Iterate lazily over networks of one place, reading its inputs once.
 
@@ -106,7 +102,7 @@ def replicates(
     [0, 1, 2]
     """
     threads = machine.thread_count(threads)
-    scenario = _prepare(Draft.read(config), overrides)
+    scenario = prepare(Draft.read(config), overrides)
     chosen, reason = select_backend(backend, threads)
     check_memory(scenario, chosen)
     populate = partial(Populations().get, scenario, threads=threads)

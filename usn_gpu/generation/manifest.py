@@ -3,18 +3,18 @@
 import platform
 from functools import cache
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
 from usn_gpu._version import __version__
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.generation.population import Population
-from usn_gpu.inputs.households import UNPLACED
-from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model.households import tabulate
 from usn_gpu.model.streams import MODEL_REVISION
+from usn_gpu.record.manifest import HouseholdTables, Manifest, Model
 from usn_gpu.sampler.friendships import Expectation
+from usn_gpu.scenario import Scenario
+from usn_gpu.scenario.households import UNPLACED
 from usn_gpu.support.manifests import NETWORK_FORMAT
 
 
@@ -28,7 +28,7 @@ def versions() -> dict[str, str]:
     }
 
 
-def _describe_households(scenario: Scenario, population: Population) -> dict[str, Any] | None:
+def _describe_households(scenario: Scenario, population: Population) -> HouseholdTables | None:
     """The paper's two tables, or what they would be for a pool or for the user's households."""
     if scenario.roles is not None and scenario.sizes is not None:
         roles, sizes = scenario.roles, scenario.sizes
@@ -46,15 +46,12 @@ def _describe_households(scenario: Scenario, population: Population) -> dict[str
     }
 
 
-def _describe_model(
-    scenario: Scenario, population: Population, expectation: Expectation
-) -> dict[str, Any]:
-    """What analysis needs in order to state expected values without the input files."""
+def _describe_model(scenario: Scenario, population: Population, expectation: Expectation) -> Model:
     territory = scenario.territory
-    return {
+    model: Model = {
         "tile_size": territory.tile_size,
         "crs": territory.crs,
-        "origin": territory.origin and list(territory.origin),
+        "origin": list(territory.origin) if territory.origin else None,
         "age_edges": scenario.ages.edges.tolist(),
         "age_shares": scenario.ages.shares.tolist(),
         "age_groups": scenario.mixing_bands.labels,
@@ -63,8 +60,10 @@ def _describe_model(
         "scale": expectation.scale.tolist(),
         "expected_friendships": expectation.edges.tolist(),
         "households": _describe_households(scenario, population),
-        **({"balance": expectation.balance} if expectation.balance else {}),
     }
+    if expectation.balance:
+        model["balance"] = expectation.balance
+    return model
 
 
 def describe(
@@ -74,15 +73,16 @@ def describe(
     expectation: Expectation,
     backend: Backend,
     reason: str,
-) -> dict[str, Any]:
+) -> Manifest:
     """All that is known before the edges are drawn."""
     households = population.households
     return {
         "format": NETWORK_FORMAT,
+        "format_version": 1,  # the record raises it to what its arrays need
         "seed": seed,
         "config": scenario.config.model_dump(mode="json"),
         "input_hashes": scenario.hashes,
-        "inputs": scenario.taken,
+        "inputs": {key: reading.summary.copy() for key, reading in scenario.readings.items()},
         "model_revision": MODEL_REVISION,
         "versions": versions() | backend.versions(),
         "backend": backend.name,
@@ -94,6 +94,7 @@ def describe(
             "unplaced": int(np.count_nonzero(households.role == UNPLACED)),
             "expected_loss_from_capping": expectation.capping_loss,
         },
+        "timings": {},
         "warnings": [*expectation.notes, *population.notes],
         "model": _describe_model(scenario, population, expectation),
     }

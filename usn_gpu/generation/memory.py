@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
 from usn_gpu.compute.lattice import prefers_direct
 from usn_gpu.compute.protocols import Backend
-from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.generation.layers import further_layers
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import limits, machine
 
 # Peak bytes, rounded up from the measurements in docs/performance.md.
 _PER_PERSON, _PER_HOUSED_PERSON, _PER_FRIENDSHIP = 48, 8, 16
-_PER_SITE_LAYER, _PER_RING_PERSON, _PER_GIVEN_PERSON = 40, 64, 40
+_PER_SITE_LAYER, _PER_RING_PERSON, _PER_GIVEN_PERSON, _PER_BALANCED_PERSON = 40, 64, 40, 16
 _PER_TILE, _PER_TILE_AND_GROUP, _PER_LATTICE_CELL, _PER_LATTICE_CELL_AND_GROUP = 200, 120, 80, 20
 _ANALYSIS_PER_PERSON, _ANALYSIS_PER_EDGE = 90, 50  # with communities
 _FIXED = 32 << 20
@@ -23,22 +22,21 @@ def expected_friendships(scenario: Scenario) -> float:
 
 
 def expected_ties(scenario: Scenario) -> float:
-    """Friendships, and at most how many the schools and workplaces add."""
-    config, ages = scenario.config, scenario.ages
-    young = np.interp(18, ages.edges, np.cumsum([0, *ages.shares]))
-    members = ((config.schools, 1.05 * young), (config.work, 0.8 * (1 - young) + 0.2 * young))
-    ends = sum(min(own.mean_degree, limits.SITE_SIZE) * share for own, share in members if own)
-    return expected_friendships(scenario) + ends * scenario.territory.people / 2
+    """Friendships, and at most how many the further layers add."""
+    ends_per_person = sum(
+        min(layer.kind.mean_degree, limits.SITE_SIZE) * layer.kind.share_of_people(scenario)
+        for layer in further_layers(scenario.config)
+    )
+    return expected_friendships(scenario) + ends_per_person * scenario.territory.people / 2
 
 
 def _bytes_per_person(scenario: Scenario) -> int:
     config = scenario.config
     extras = (
         (scenario.has_households, _PER_HOUSED_PERSON),
-        (config.schools, _PER_SITE_LAYER),
-        (config.work, _PER_SITE_LAYER),
+        (config.layer_sections, _PER_SITE_LAYER * len(config.layer_sections)),
         (config.friendship.cohesion, _PER_RING_PERSON),
-        (config.friendship.balance, 16),
+        (config.friendship.balance, _PER_BALANCED_PERSON),
         (config.people, _PER_GIVEN_PERSON),
     )
     return _PER_PERSON + sum(size for is_on, size in extras if is_on) + 8 * _housemates(scenario)
@@ -85,6 +83,6 @@ def check_host_memory(scenario: Scenario, needed: float) -> None:
     machine.check_memory(
         needed,
         f"{scenario.territory.people:,} people with {expected_ties(scenario):,.0f} "
-        + ("ties" if scenario.schools or scenario.work else "friendships"),
+        + ("ties" if scenario.config.layer_sections else "friendships"),
         "Lower friendship.mean_degree, choose a smaller territory or larger tiles",
     )

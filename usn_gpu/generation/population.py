@@ -1,64 +1,53 @@
 """The people, their homes, schools and jobs: all that `population_seed` holds fixed."""
 
-import threading
-from functools import lru_cache
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.compute.chunks import once
-from usn_gpu.inputs.households import ROLES, SEXES, UNPLACED
-from usn_gpu.inputs.people import Residents
-from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.inputs.survey import unknown_roles
-from usn_gpu.model import work
+from usn_gpu.generation.caches import PROCESS
+from usn_gpu.generation.layers import further_layers
+from usn_gpu.generation.layers.kind import Society
 from usn_gpu.model.filling import people_in_households
 from usn_gpu.model.heuristic import match_households
-from usn_gpu.model.households import Households
+from usn_gpu.model.households import Households, Housing
 from usn_gpu.model.matching import match_to_pool
 from usn_gpu.model.people import People, draw_people, given_people
 from usn_gpu.model.pool import FittedPool, fit_pool
-from usn_gpu.model.schools import form_schools
-from usn_gpu.model.sites import COLUMNS, ById, Sites
-from usn_gpu.record.columns import Coded
+from usn_gpu.model.sites import ById, Sites
 from usn_gpu.record.given import given_columns
-from usn_gpu.sampler.commutes import draw_work_tiles
+from usn_gpu.scenario import Scenario
+from usn_gpu.scenario.columns import Coded, Column
+from usn_gpu.scenario.households import ROLES, UNPLACED, unknown_roles
+from usn_gpu.scenario.people import SEXES
+from usn_gpu.support.cache import Cache
 
-_MANY_UNPLACED, _KEPT_POOLS = 0.1, 8
-# Settings that change the ties alone.
-_OF_TIES: dict[str, Any] = {
-    "name": True,
-    "credit": True,
-    "friendship": {"mean_degree", "distance", "cohesion", "balance"},
-    "schools": {"mean_degree", "inside"},
-    "work": {"mean_degree", "inside"},
-}
-_OF_POOL = ("people", "territory", "ages", "households")
-_POOLS: dict[str, FittedPool] = {}
-_FITTING = threading.Lock()
+_MANY_UNPLACED = 0.1
+_SECTIONS_OF_POOL = ("people", "territory", "ages", "households")
+_SETTINGS_OF_FRIENDSHIPS = {"mean_degree", "distance", "cohesion", "balance"}
 
 
-def fitted_pool(scenario: Scenario) -> FittedPool | None:
+def _fitted_pool(scenario: Scenario) -> FittedPool | None:
     """Fitted once in a process, for all seeds and all settings of the ties."""
     if scenario.pool is None:
         return None
-    hashes = [own for key, own in scenario.hashes.items() if key.startswith(_OF_POOL)]
-    key = scenario.config.model_dump_json(include=set(_OF_POOL)) + "".join(hashes)
-    with _FITTING:
-        if key not in _POOLS:
-            residents, is_binding = scenario.territory.residents, scenario.residents is None
-            _POOLS[key] = fit_pool(scenario.pool, scenario.ages, residents, is_binding)
-            for old in list(_POOLS)[:-_KEPT_POOLS]:
-                del _POOLS[old]
-        return _POOLS[key]
+    settings = scenario.config.model_dump_json(include=set(_SECTIONS_OF_POOL))
+    hashes = [
+        digest for key, digest in scenario.hashes.items() if key.startswith(_SECTIONS_OF_POOL)
+    ]
+    residents, is_binding = scenario.territory.residents, scenario.residents is None
+    fit = partial(fit_pool, scenario.pool, scenario.ages, residents, is_binding)
+    return PROCESS.pools.get((settings, *hashes), fit)
 
 
-@lru_cache(maxsize=1)
-def _given_households(residents: Residents) -> Households:
-    """The same at every seed."""
-    label = residents.table.household
-    assert label is not None
-    return Households.from_labels(label, unknown_roles(np.bincount(label)).take(label))
+def _given_households(label: np.ndarray) -> Households:
+    return Households.of(Housing(label, unknown_roles(np.bincount(label)).take(label)))
+
+
+class _Drawn(NamedTuple):
+    people: People
+    housing: Housing | None = None  # if whole households were drawn
 
 
 class Population:
@@ -66,38 +55,38 @@ class Population:
 
     def __init__(self, scenario: Scenario, seed: int, threads: int) -> None:
         self._scenario, self._seed, self._threads = scenario, seed, threads
-        self.pool = fitted_pool(scenario)
+        self.pool = _fitted_pool(scenario)
 
     @once
-    def _drawn(self) -> tuple:
-        """The people, and their labels and roles if households came with them."""
-        scenario, how = self._scenario, (self._seed, self._threads)
+    def _drawn(self) -> _Drawn:
+        scenario, seed, threads = self._scenario, self._seed, self._threads
         if scenario.residents:
-            return (given_people(scenario, scenario.residents, *how),)
+            return _Drawn(given_people(scenario, scenario.residents, seed, threads))
         if self.pool:
-            return people_in_households(scenario, self.pool.pool, *how)
-        return (draw_people(scenario, *how),)
+            return _Drawn(*people_in_households(scenario, self.pool, seed, threads))
+        return _Drawn(draw_people(scenario, seed, threads))
 
     @property
     def people(self) -> People:
-        return self._drawn[0]
+        return self._drawn.people
 
     @once
     def households(self) -> Households:
-        scenario, how = self._scenario, (self._seed, self._threads)
-        people, *housed = self._drawn
-        if scenario.residents and scenario.residents.table.household is not None:
-            return _given_households(scenario.residents)
-        if self.pool and not housed:
-            housed = [*match_to_pool(people, self.pool.pool, scenario.territory.residents, *how)]
+        scenario, seed, threads = self._scenario, self._seed, self._threads
+        people, housing = self._drawn
+        if scenario.residents and (label := scenario.residents.table.household) is not None:
+            # They are the same at every seed, and the territory is that of this one table.
+            return scenario.territory.derived.get("households", partial(_given_households, label))
+        if self.pool and not housing:
+            housing = match_to_pool(people, self.pool, scenario.territory.residents, seed, threads)
         elif scenario.roles is not None and scenario.sizes is not None:
-            housed = [*match_households(people, scenario.roles, scenario.sizes, *how)]
-        if not housed:
+            housing = match_households(people, scenario.roles, scenario.sizes, seed, threads)
+        if not housing:
             return Households.everyone_alone(len(people))
-        return Households.from_labels(*map(people.by_id, housed))
+        return Households.of(Housing(*map(people.by_id, housing)))
 
     @once
-    def _by_id(self) -> ById:
+    def by_id(self) -> ById:
         people, household = self.people, self.households.household
         if given := self._scenario.residents:
             return ById(given.tile, given.table.age, given.table.sex, household)
@@ -106,19 +95,13 @@ class Population:
     @once
     def sites(self) -> dict[str, Sites]:
         """By the name of their layer."""
-        scenario, seed, found = self._scenario, self._seed, {}
-        config, territory, people = scenario.config, scenario.territory, self._by_id
-        if config.schools and scenario.schools:
-            found["school"] = form_schools(
-                people, territory, config.schools, scenario.schools, seed
-            )
-        if config.work and scenario.work:
-            settings = config.work, scenario.work, seed
-            workers = work.choose_workers(people, found.get("school"), *settings)
-            decay, home = work.commuting_decay(territory, config.work.commute), people.tile[workers]
-            tiles = draw_work_tiles(territory, decay, workers, home, seed, self._threads)
-            found["work"] = work.form_workplaces(workers, tiles, territory, *settings)
-        return found
+        scenario = self._scenario
+        sites: dict[str, Sites] = {}
+        for layer in further_layers(scenario.config):
+            country = scenario.country_values.get(layer.key, {})
+            society = Society(scenario, self.by_id, country, sites, self._seed, self._threads)
+            sites[layer.name] = layer.kind.form_sites(society)
+        return sites
 
     @property
     def notes(self) -> list[str]:
@@ -132,20 +115,20 @@ class Population:
         return notes
 
     @once
-    def columns(self) -> dict[str, Any]:
-        people, known = self.people, self._by_id
-        columns = {
-            "tile": known.tile,
-            "age": known.age,
+    def columns(self) -> dict[str, Column]:
+        people, by_id = self.people, self.by_id
+        columns: dict[str, Column] = {
+            "tile": by_id.tile,
+            "age": by_id.age,
             "age_group": people.by_id(people.group),
             "fitness": people.by_id(people.fitness),
-            "household": known.household,
+            "household": by_id.household,
             "role": Coded(self.households.role, ROLES),
         }
-        if known.sex is not None:
-            columns["sex"] = Coded(known.sex, SEXES)
-        for layer, sites in self.sites.items():
-            columns |= zip(COLUMNS[layer], sites.columns(len(people)), strict=True)
+        if by_id.sex is not None:
+            columns["sex"] = Coded(by_id.sex, SEXES)
+        for name, _, kind in further_layers(self._scenario.config):
+            columns |= zip(kind.columns(name), self.sites[name].columns(len(people)), strict=True)
         given = self._scenario.residents
         return columns | given_columns(given.table, columns) if given else columns
 
@@ -154,21 +137,23 @@ class Populations:
     """Hands out populations, and keeps the last one that a `population_seed` fixed."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._kept: dict[tuple, Population] = {}
+        self._fixed = Cache(1)
 
     def get(self, scenario: Scenario, seed: int, threads: int) -> Population:
-        fixed = scenario.config.population_seed
-        if fixed is None:
+        config = scenario.config
+        if config.population_seed is None:
             return Population(scenario, seed, threads)
-        key = (
-            scenario.config.model_dump_json(exclude=_OF_TIES),
-            *(own for name, own in scenario.hashes.items() if name != "friendship.distance"),
+        of_ties: dict[str, set[str] | bool] = {
+            "name": True,
+            "credit": True,
+            "friendship": _SETTINGS_OF_FRIENDSHIPS,
+            **{layer.key: set(layer.kind.settings_of_ties) for layer in further_layers(config)},
+        }
+        hashes = (digest for key, digest in scenario.hashes.items() if key != "friendship.distance")
+        cache_key = config.model_dump_json(exclude=of_ties), *hashes
+        return self._fixed.get(
+            cache_key, partial(Population, scenario, config.population_seed, threads)
         )
-        with self._lock:
-            if key not in self._kept:
-                self._kept = {key: Population(scenario, fixed, threads)}
-            return self._kept[key]
 
     def clear(self) -> None:
-        self._kept = {}
+        self._fixed.clear()

@@ -2,49 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.compute.jit import at, compiled
-from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.model import mixing
+from usn_gpu.model.loops import balance as loops
 from usn_gpu.model.people import People, to_fixed_point
+from usn_gpu.scenario import Scenario
 
 _MOST_ROUNDS, _SETTLED, _DAMPING = 30, 1e-3, 0.6
 _LIKELIEST = 0.9  # no weight raises a pair's probability beyond this
 _WEIGHTS = 1e-6, 1e6
 
 
+class Balanced(NamedTuple):
+    people: People  # with their weighted fitness
+    report: dict[str, float | bool]  # how well the weights converged
+
+
 def _rounded(values: np.ndarray) -> np.ndarray:
     """To 14 bits, far above the noise in which two machines' transforms differ."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.rint(mantissa * 2.0**14), exponent - 14)
-
-
-@compiled
-def _weigh(
-    own: np.ndarray,
-    starts: np.ndarray,
-    weight: np.ndarray,
-    ceilings: tuple[np.ndarray, np.ndarray],
-    fitness: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Write the weighted fitness, and sum it and its square by group and tile.
-
-    Whoever is above the ceiling without weights may stay as far above it, and no farther.
-    """
-    for group in range(len(starts)):
-        ceiling, unweighted = ceilings[0][group], ceilings[1][group]
-        for tile in range(len(weight)):
-            mass = squares = 0.0
-            for person in range(at(starts[group, tile]), at(starts[group, tile + 1])):
-                value = min(
-                    own[person] * weight[tile], ceiling * max(1.0, own[person] / unweighted)
-                )
-                fitness[person], mass, squares = value, mass + value, squares + value * value
-            sums[0, group, tile], sums[1, group, tile] = mass, squares
 
 
 class _Trial:
@@ -63,8 +43,15 @@ class _Trial:
         """Expected ends of friendships by group and tile. Also moves the ceilings to this scale."""
         people = self._people
         mass, squares = sums = np.empty((2, len(people.starts), len(weight)))
-        ceilings = self.ceiling, self._unweighted
-        _weigh(people.fitness, people.starts, weight, ceilings, self.fitness, sums)
+        loops.weigh(
+            people.fitness,
+            people.starts,
+            weight,
+            self.ceiling,
+            self._unweighted,
+            self.fitness,
+            sums,
+        )
         pull = np.maximum(self._field(mass), 0)
         attraction = mixing.total_attraction(np.einsum("it,jt->ij", mass, pull), mass, squares)
         scale, _ = mixing.scales_and_edges(self._mean_degree, len(people), self._mixed, attraction)
@@ -77,13 +64,14 @@ class _Trial:
 
 def balanced(
     people: People, scenario: Scenario, field: Callable[[np.ndarray], np.ndarray]
-) -> tuple[People, dict[str, Any]]:
-    """The people with their weighted fitness, and how well the weights converged."""
+) -> Balanced:
     trial, share = _Trial(people, scenario, field), scenario.territory.residents / len(people)
-    own, weight = people.per_segment(np.add, people.fitness), np.ones(len(share))
-    ends, mass = trial.ends(weight), own.sum(axis=0)
+    by_segment, weight = people.per_segment(np.add, people.fitness), np.ones(len(share))
+    ends, mass = trial.ends(weight), by_segment.sum(axis=0)
     # A tile should have what people of its ages and fitness have on average, over the territory.
-    target = np.einsum("g,gt->t", ends.sum(axis=1) / np.maximum(own.sum(axis=1), 1e-200), own)
+    target = np.einsum(
+        "g,gt->t", ends.sum(axis=1) / np.maximum(by_segment.sum(axis=1), 1e-200), by_segment
+    )
 
     def reached(ends: np.ndarray) -> np.ndarray:
         return np.divide(ends.sum(axis=0), target, out=np.ones(len(share)), where=target > 0)
@@ -115,4 +103,4 @@ def balanced(
         "people_at_the_bound": round(float(held.mean()), 5),
     }
     unit = to_fixed_point(trial.fitness, trial.fitness.sum())
-    return replace(people, fitness=trial.fitness, unit=unit), report
+    return Balanced(replace(people, fitness=trial.fitness, unit=unit), report)

@@ -1,5 +1,7 @@
 """Distance decay, tabulated once for every offset between two tiles."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from usn_gpu.config.schema import Decay, ExponentialDecay, PowerDecay
@@ -34,8 +36,14 @@ def decay_table(spec: Decay, shape: tuple[int, int], tile_size: float) -> np.nda
     return np.minimum.accumulate(np.minimum.accumulate(decay, axis=0), axis=1)
 
 
-def flatten(decay: np.ndarray, row: np.ndarray, col: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A position for each tile, and the decay by the absolute difference of two positions."""
+class FlatDecay(NamedTuple):
+    """The decay between two tiles is by_difference[abs(position[one] - position[other])]."""
+
+    position: np.ndarray
+    by_difference: np.ndarray
+
+
+def flatten(decay: np.ndarray, row: np.ndarray, col: np.ndarray) -> FlatDecay:
     cols = decay.shape[1]
     mirrored = np.concatenate([decay[:, :0:-1], decay], axis=1)
-    return (row * (2 * cols - 1) + col).astype(np.int32), mirrored.ravel()[cols - 1 :]
+    return FlatDecay((row * (2 * cols - 1) + col).astype(np.int32), mirrored.ravel()[cols - 1 :])

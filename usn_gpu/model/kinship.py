@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.inputs.households import (
+from usn_gpu.model.raking import normalised
+from usn_gpu.scenario.households import (
+    ADULT,
     CHILD,
     LONE_PARENT,
     LONE_PARENTS_CHILD,
@@ -18,9 +20,8 @@ from usn_gpu.inputs.households import (
     PEER,
     SINGLE,
     VARIOUS,
+    Pool,
 )
-from usn_gpu.inputs.survey import ADULT, Pool
-from usn_gpu.model.raking import normalised
 
 _HOUSEHOLDS, _MOST_BIRTHS, _OLDEST = 40_000, 9, 104
 SIZE_CLASSES = {"size_1": (1, 1), "size_2_3": (2, 3), "size_4_5": (4, 5), "size_6plus": (6, 1000)}
@@ -110,26 +111,28 @@ class _Rules:
 def _relatives(rules: _Rules, woman: np.ndarray) -> dict[str, _Members]:
     """Everyone but the head's own family."""
     openness, is_child = rules.openness, np.arange(2 + _MOST_BIRTHS) >= 2
-    found = {}
+    relatives = {}
     for name in ("married child", "second married child"):
         family = rules.family(daughter := woman - rules.generation(), 0.6)
         is_away = rules.chance(0.3)[:, None]  # and has left the children with their grandparents
         family = family.only(np.where(is_away, is_child & (family.age < 20), True))
         is_more = family.present.sum(axis=1) > ~is_away[:, 0]
-        found[name] = family.only(rules.chance(openness) & (daughter > 16) & is_more)
+        relatives[name] = family.only(rules.chance(openness) & (daughter > 16) & is_more)
     sister = rules.near(woman - 3, 6)
-    found["sibling"] = rules.family(sister, 0.6).only(rules.chance(0.3 * openness) & (sister > 16))
+    relatives["sibling"] = rules.family(sister, 0.6).only(
+        rules.chance(0.3 * openness) & (sister > 16)
+    )
     mother = woman + rules.generation()
     survives = np.interp(mother, [65, 100], [1, 0.1])
     parents = rules.family(mother, 0.3).only(rules.chance(0.7 * openness * survives))
-    found["parents"] = _Members(*(own[:, :2] for own in parents))
-    found["other"] = rules.individuals(5, rules.chance(0.2 * openness, 5), woman, 0.3, (2, 25))
+    relatives["parents"] = _Members(*(trait[:, :2] for trait in parents))
+    relatives["other"] = rules.individuals(5, rules.chance(0.2 * openness, 5), woman, 0.3, (2, 25))
     lodgers = np.arange(5) < rules.random.geometric(0.55, _HOUSEHOLDS)[:, None]
     lodgers &= rules.chance(0.1 * openness + np.where(woman < 32, 0.15, 0.03))[:, None]
-    found["lodgers"] = rules.individuals(
+    relatives["lodgers"] = rules.individuals(
         5, lodgers, woman, np.where(woman < 35, 0.9, 0.35), (ADULT, 40)
     )
-    return found
+    return relatives
 
 
 def _features(
@@ -175,8 +178,12 @@ def _features(
     }
 
 
-def imagine(values: Mapping[str, float]) -> tuple[Pool, dict[str, np.ndarray]]:
-    """A pool of equal weights, and each household's features."""
+class Imagined(NamedTuple):
+    pool: Pool  # of equal weights
+    features: dict[str, np.ndarray]  # by household
+
+
+def imagine(values: Mapping[str, float]) -> Imagined:
     rules = _Rules(values)
     quantile = rules.random.random_sample(_HOUSEHOLDS)
     woman = np.interp(quantile, [0, 0.04, 0.65, 0.96, 1], [15, 21, 55, 85, _OLDEST]).astype(
@@ -185,8 +192,8 @@ def imagine(values: Mapping[str, float]) -> tuple[Pool, dict[str, np.ndarray]]:
     head = rules.family(woman, 0.62)
     head = _Members(np.minimum(head.age, _OLDEST), head.sex, head.present)
     others = {
-        name: own.only((own.age >= 0) & (own.age <= _OLDEST))
-        for name, own in _relatives(rules, woman).items()
+        name: kin.only((kin.age >= 0) & (kin.age <= _OLDEST))
+        for name, kin in _relatives(rules, woman).items()
     }
     features = _features(head, others, rules.mother_age)
     age, sex, present = (np.hstack(parts) for parts in zip(head, *others.values(), strict=True))
@@ -197,14 +204,14 @@ def imagine(values: Mapping[str, float]) -> tuple[Pool, dict[str, np.ndarray]]:
     child_role = np.select(kinds[2:], [CHILD, LONE_PARENTS_CHILD], VARIOUS)
     household, place = np.nonzero(present)
     role = np.where(place < 2, adult_role[household], child_role[household])
-    members = (own.astype(np.int8) for own in (age[present], sex[present], role))
+    members = (trait.astype(np.int8) for trait in (age[present], sex[present], role))
     pool = Pool(features["mean_size"], np.ones(_HOUSEHOLDS), *members)
-    counts = pool.count(pool.sex * (len(AGE_COUNTS) // 2) + pool.year // 5, len(AGE_COUNTS))
-    return pool, features | dict(zip(AGE_COUNTS, counts.T, strict=True))
+    counts = pool.count(pool.sex * (len(AGE_COUNTS) // 2) + pool.age // 5, len(AGE_COUNTS))
+    return Imagined(pool, features | dict(zip(AGE_COUNTS, counts.T, strict=True)))
 
 
 def country_pool(values: Mapping[str, float]) -> Pool:
     """Weighted by the fitted multiplier of each feature."""
     pool, features = imagine(values)
-    logarithm = np.sum([values[name] * own for name, own in features.items()], axis=0)
+    logarithm = np.sum([values[name] * feature for name, feature in features.items()], axis=0)
     return replace(pool, weight=normalised(logarithm))

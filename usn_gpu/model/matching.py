@@ -6,11 +6,12 @@ Each tile is filled from the pool as usual, and its real people take those place
 import numpy as np
 
 from usn_gpu.compute.order import order_by, ranks_within
-from usn_gpu.inputs.households import UNPLACED, VARIOUS
-from usn_gpu.inputs.survey import ADULT, Pool
 from usn_gpu.model.filling import fill_tiles
+from usn_gpu.model.households import Housing
 from usn_gpu.model.people import People
+from usn_gpu.model.pool import FittedPool
 from usn_gpu.model.streams import Stream, words
+from usn_gpu.scenario.households import ADULT, UNPLACED, VARIOUS
 
 _MOST_YEARS_OFF = 6  # beyond this, a household's roles no longer say who is whose parent
 
@@ -27,18 +28,18 @@ def _sexes_of_places(
 
 
 def match_to_pool(
-    people: People, pool: Pool, residents: np.ndarray, seed: int, threads: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A label that housemates share, and everyone's role."""
-    member, label = fill_tiles(pool, residents, seed, threads)
-    tile, year = np.arange(len(residents)).repeat(residents), pool.year.take(member)
+    people: People, fitted: FittedPool, residents: np.ndarray, seed: int, threads: int
+) -> Housing:
+    pool = fitted.pool
+    member, label = fill_tiles(fitted, residents, seed, threads)
+    tile, year = np.arange(len(residents)).repeat(residents), pool.age.take(member)
     tie = words(seed, Stream.POOL, 2, np.arange(len(people)))
-    wanted, found = tile << 8 | year, people.tile.astype(np.int64) << 8 | people.age.astype(int)
+    wanted, real = tile << 8 | year, people.tile.astype(np.int64) << 8 | people.age.astype(int)
     if people.sex is not None and pool.sex[0] >= 0:
         wanted |= _sexes_of_places(pool.sex.take(member), people, tile, tie).astype(int) << 7
-        found |= people.sex.astype(int) << 7
+        real |= people.sex.astype(int) << 7
     person = np.empty(len(people), np.intp)
-    person[order_by(wanted)] = order_by(found, tie)
+    person[order_by(wanted)] = order_by(real, tie)
     age, role = people.age.take(person), pool.role.take(member)
 
     def in_household_with(chosen: np.ndarray) -> np.ndarray:
@@ -56,6 +57,6 @@ def match_to_pool(
     is_odd[alone] = True
     role[in_household_with(is_odd)] = VARIOUS
     label[lost], role[lost] = lost, UNPLACED
-    by_person = np.empty_like(label), np.empty_like(role)
-    by_person[0][person], by_person[1][person] = label, role
-    return by_person
+    housing = Housing(np.empty_like(label), np.empty_like(role))
+    housing.label[person], housing.role[person] = label, role
+    return housing

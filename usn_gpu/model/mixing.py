@@ -1,9 +1,11 @@
 """The scale of each pair of age groups: p(u, v) = scale[i, j] * D(u, v) * f(u) * f(v)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from usn_gpu.inputs.contacts import ContactMatrix
 from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.scenario.ages import ContactMatrix
 
 
 def mixing(sizes: np.ndarray, matrix: ContactMatrix | None) -> np.ndarray:
@@ -27,11 +29,18 @@ def total_attraction(across_tiles: np.ndarray, mass: np.ndarray, squares: np.nda
     return attraction + np.triu(attraction, 1).T
 
 
+class Scales(NamedTuple):
+    """For each pair of groups."""
+
+    scale: np.ndarray
+    edges: np.ndarray  # the friendships that are expected
+
+
 def scales_and_edges(
     mean_degree: float, people: int, mixed: np.ndarray, attraction: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair of groups' scale and expected friendships. Pairs out of reach drop out."""
+) -> Scales:
+    """Pairs of groups that are out of each other's reach drop out."""
     mixed = np.where(attraction > 0, mixed, 0.0)
     total = np.triu(mixed).sum()
     edges = mixed * (mean_degree * people / 2 / total) if total else mixed
-    return round_to_24_bits(edges / np.where(attraction > 0, attraction, 1.0)), edges
+    return Scales(round_to_24_bits(edges / np.where(attraction > 0, attraction, 1.0)), edges)

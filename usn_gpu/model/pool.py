@@ -7,12 +7,13 @@ import numpy as np
 
 from usn_gpu.compute.chunks import expand_ranges
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.ages import AgeTable
-from usn_gpu.inputs.households import SINGLE, TYPE_OF_ROLE, TYPES, RoleTable
-from usn_gpu.inputs.survey import ADULT, Pool
-from usn_gpu.model.households import tabulate
+from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.model.households import HouseholdLaws, tabulate
 from usn_gpu.model.kinship import SIZE_CLASSES, country_pool
+from usn_gpu.model.loops.filling import DrawingTables
 from usn_gpu.model.raking import normalised, rake
+from usn_gpu.scenario.ages import AgeTable
+from usn_gpu.scenario.households import ADULT, SINGLE, TYPE_OF_ROLE, TYPES, Pool
 
 # How far each kind of target gives way, as `rake` defines it.
 AGE_SOFTNESS, SEX_SOFTNESS, SIZE_SOFTNESS, TYPE_SOFTNESS = 2e-5, 1e-3, 2e-3, 2e-2
@@ -22,7 +23,8 @@ _TOLERATED_GAP, _LAST_RESORT, _ROUNDS_FOR_SMALL_TILES = 0.01, 1e-7, 6
 @dataclass(frozen=True, eq=False)
 class FittedPool:
     pool: Pool  # from the smallest households up, with the weights to draw by
-    tables: tuple[RoleTable, np.ndarray]  # the roles and sizes that large tiles would have
+    drawing: DrawingTables
+    tables: HouseholdLaws  # the roles and sizes that large tiles would have
     notes: tuple[str, ...]
 
 
@@ -40,6 +42,15 @@ def size_law(pool: Pool) -> np.ndarray:
         reached[left] = law[left].sum()
     law[0] = law[-1] = share
     return law / law.sum(axis=1, keepdims=True)
+
+
+def drawing_tables(pool: Pool) -> DrawingTables:
+    first = np.searchsorted(pool.size, np.arange(pool.size[-1] + 2))
+    share = pool.weight / np.bincount(pool.size, pool.weight)[pool.size]
+    running = np.append(0, np.cumsum(np.rint(share * 2.0**26).astype(np.int64)))
+    thresholds = np.cumsum(round_to_24_bits(size_law(pool)), axis=1)
+    starts = np.append(0, np.cumsum(pool.size))
+    return DrawingTables(thresholds / thresholds[:, -1:], first, running, starts)
 
 
 def _bend(pool: Pool, residents: np.ndarray) -> np.ndarray:
@@ -60,13 +71,13 @@ def _bend(pool: Pool, residents: np.ndarray) -> np.ndarray:
 def _usable(pool: Pool, is_allowed: np.ndarray) -> Pool:
     """Less the households with a member of no band; with each adult alone, to fill any tile."""
     kept = np.flatnonzero((np.bincount(pool.household, ~is_allowed) == 0) & (pool.weight > 0))
-    adults = np.flatnonzero(is_allowed & (pool.year >= ADULT))
+    adults = np.flatnonzero(is_allowed & (pool.age >= ADULT))
     if not len(adults):
         raise InputError(
             f"households: they need people of {ADULT} or older, and none is in both the age table "
             "and the pool of households. Check the ages, or use `households: null`."
         )
-    alone = adults[np.unique(pool.year[adults] * 3.0 + pool.sex[adults], return_index=True)[1]]
+    alone = adults[np.unique(pool.age[adults] * 3.0 + pool.sex[adults], return_index=True)[1]]
     kept = kept[np.argsort(pool.size[kept], kind="stable")]
     members = np.append(
         alone, expand_ranges((np.cumsum(pool.size) - pool.size)[kept], pool.size[kept])
@@ -77,7 +88,7 @@ def _usable(pool: Pool, is_allowed: np.ndarray) -> Pool:
     return Pool(
         np.append(np.ones(len(alone), np.int64), pool.size[kept]),
         np.append(np.full(len(alone), _LAST_RESORT / len(alone)), weight),
-        pool.year[members],
+        pool.age[members],
         pool.sex[members],
         role,
     )
@@ -111,8 +122,8 @@ def fit_pool(
 ) -> FittedPool:
     """`is_binding` is false where people have their ages already, and the pool only groups them."""
     whole = source if isinstance(source, Pool) else country_pool(source)
-    pool = _usable(whole, np.append(ages.shares, 0)[_band_of(whole.year, ages)] > 0)
-    band, bands = _band_of(pool.year, ages), len(ages.shares)
+    pool = _usable(whole, np.append(ages.shares, 0)[_band_of(whole.age, ages)] > 0)
+    band, bands = _band_of(pool.age, ages), len(ages.shares)
     by_band = pool.count(band, bands)
     shares = ages.shares * by_band.any(axis=0)
     parts: list[tuple[np.ndarray, np.ndarray | float]] = [
@@ -125,8 +136,8 @@ def fit_pool(
     if ages.female is not None and pool.sex.min() >= 0:
         women = pool.count(band + bands * pool.sex.astype(int), 2 * bands)[:, :bands]
         parts.append((women - by_band * ages.female, SEX_SOFTNESS))
-    gaps = np.hstack([own for own, _ in parts])
-    softness = np.concatenate([np.broadcast_to(soft, own.shape[1]) for own, soft in parts])
+    gaps = np.hstack([gap for gap, _ in parts])
+    softness = np.concatenate([np.broadcast_to(soft, gap.shape[1]) for gap, soft in parts])
     prior = np.log(pool.weight)
     multipliers = rake(gaps, prior, softness)
     target = normalised(prior + gaps @ multipliers)
@@ -153,5 +164,5 @@ def fit_pool(
     if bent > 0.05:
         miss = miss or f"household sizes up to {100 * bent:.0f} points off"
     note = f"Many tiles are too small for whole households, which gives {miss}. Use larger tiles."
-    tables = tabulate(pool.household, target, pool.year, pool.role)
-    return FittedPool(pool, tables, (note,) if miss else ())
+    tables = tabulate(pool.household, target, pool.age, pool.role)
+    return FittedPool(pool, drawing_tables(pool), tables, (note,) if miss else ())

@@ -1,20 +1,15 @@
 """What schools and workplaces share: sites along a curve, groups in sites, and their ties."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.compute.order import order_by, ranks_within
-from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.scenario.territory import Territory
 from usn_gpu.support import limits
 
-COLUMNS = {
-    "school": ("school", "classroom", "school_tile"),
-    "work": ("workplace", "team", "work_tile"),
-}
 SIZE_EDGES = (1, 2, 5, 10, 25, 50, 100, 250, 500, 1000)  # of the classes that reports show
 SIZES = np.arange(1, limits.SITE_SIZE + 1)
 _WIDEST_GAP = 10e3  # metres between neighbours on the curve that one site may span
@@ -30,13 +25,32 @@ class ById(NamedTuple):
     household: np.ndarray
 
 
+class Cut(NamedTuple):
+    """Sites along the curve."""
+
+    size: np.ndarray
+    tile: np.ndarray
+
+
+class Groups(NamedTuple):
+    size: np.ndarray
+    source: np.ndarray  # the index of what each was split from
+
+
+class TieChances(NamedTuple):
+    within: np.ndarray  # for a pair of one group, by group
+    across: np.ndarray  # for a pair of different groups of one site, by site
+    mean_degree: float  # that these give
+
+
 @dataclass(frozen=True)
 class Sites:
     members: np.ndarray  # int32 ids, group after group and site after site
     group_size: np.ndarray
     site_of_group: np.ndarray
     tile: np.ndarray  # of each site
-    targets: dict  # for the manifest
+    targets: dict[str, object] = field(default_factory=dict)  # for the manifest
+    notes: tuple[str, ...] = ()  # warnings
 
     def columns(self, people: int) -> np.ndarray:
         """Everyone's site, group and site's tile; -1 is none."""
@@ -47,10 +61,9 @@ class Sites:
         )
         group = np.full(people, -1, np.int32)
         group[self.members] = by_group[1].repeat(self.group_size)
-        return np.stack([np.append(own, -1).astype(np.int32).take(group) for own in by_group])
+        return np.stack([np.append(values, -1).astype(np.int32).take(group) for values in by_group])
 
 
-@lru_cache(maxsize=2)
 def _curve_ranks(territory: Territory) -> np.ndarray:
     """Along a Hilbert curve, which never jumps, so that its stretches are compact."""
     (y, x), code = territory.local, np.zeros(len(territory.row), np.int64)
@@ -65,7 +78,9 @@ def _curve_ranks(territory: Territory) -> np.ndarray:
 def along_curve(
     territory: Territory, tile: np.ndarray, tie: np.ndarray | None = None
 ) -> np.ndarray:
-    return order_by(_curve_ranks(territory).take(tile), tie)
+    """The order of people or sites in these tiles. Within a tile they go by `tie`."""
+    ranks = territory.derived.get("ranks along the curve", lambda: _curve_ranks(territory))
+    return order_by(ranks.take(tile), tie)
 
 
 def cut_into_sites(
@@ -74,38 +89,34 @@ def cut_into_sites(
     law: np.ndarray,
     random: np.random.RandomState,
     least: float = 0,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes and tiles of sites, for people in the curve's order. `law` is over SIZES.
+) -> Cut:
+    """Sites for people in the curve's order. `law` is over SIZES.
 
     A site ends where the curve crosses a gap. No remainder smaller than `least` is cut off there.
     """
-    thresholds, mean, ends = (
-        np.cumsum(round_to_24_bits(law)),
-        law @ SIZES / law.sum(),
-        np.zeros(1, int),
-    )
+    thresholds, mean = np.cumsum(round_to_24_bits(law)), law @ SIZES / law.sum()
+    ends = np.zeros(1, int)
     while ends[-1] < len(tile):
         quantiles = random.random_sample(int(len(tile) / mean) // 2 + 64) * thresholds[-1]
         ends = np.append(ends, ends[-1] + np.cumsum(SIZES[np.searchsorted(thresholds, quantiles)]))
     moves = np.flatnonzero(np.diff(tile)) + 1
-    steps = np.hypot(*(own[tile[moves]] - own[tile[moves - 1]] for own in territory.local))
+    steps = territory.tiles_apart(tile[moves], tile[moves - 1])
     gaps = np.array([0, *moves[steps > max(_WIDEST_GAP / territory.tile_size, 1.5)], len(tile)])
     ends = ends[1 : np.searchsorted(ends, len(tile))]
     after = np.searchsorted(gaps, ends)
     is_end = np.zeros(len(tile) + 1, bool)
-    is_end[gaps] = is_end[ends[np.minimum(gaps[after] - ends, ends - gaps[after - 1]) >= least]] = (
-        True
-    )
+    from_a_gap = np.minimum(gaps[after] - ends, ends - gaps[after - 1])
+    is_end[gaps] = is_end[ends[from_a_gap >= least]] = True
     bounds = np.flatnonzero(is_end)
-    return np.diff(bounds), tile[(bounds[:-1] + bounds[1:]) // 2]
+    return Cut(np.diff(bounds), tile[(bounds[:-1] + bounds[1:]) // 2])
 
 
-def split_evenly(sizes: np.ndarray, usual: float) -> tuple[np.ndarray, np.ndarray]:
-    """The sizes of groups as near to `usual` as may be, and which of `sizes` each comes from."""
+def split_evenly(sizes: np.ndarray, usual: float) -> Groups:
+    """Split each of these sizes into groups that are as near to `usual` as may be."""
     parts = np.maximum(np.floor(sizes / usual + 0.6), 1).astype(np.int64)
     source = np.arange(len(sizes)).repeat(parts)
     whole, extra = np.divmod(sizes, parts)
-    return whole[source] + (ranks_within(parts) < extra[source]), source
+    return Groups(whole[source] + (ranks_within(parts) < extra[source]), source)
 
 
 def member_shares(law: np.ndarray) -> np.ndarray:
@@ -113,12 +124,11 @@ def member_shares(law: np.ndarray) -> np.ndarray:
     return np.add.reduceat(law * SIZES, np.array(SIZE_EDGES) - 1) / (law @ SIZES)
 
 
-def tie_probabilities(
-    sites: Sites, mean_degree: float, inside: float
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """For pairs within each group, and across each site; and the mean degree that they give.
+def tie_chances(sites: Sites, mean_degree: float, inside: float) -> TieChances:
+    """A member expects the share `inside` of their ties within their group, unless it is too small.
 
-    A member expects the share `inside` of their ties within their group, unless it is too small.
+    Members of small sites cannot have enough ties. The others are then offered more, by bisection,
+    until the mean over all members is `mean_degree`.
     """
     size, site = sites.group_size, sites.site_of_group
     site_size = np.bincount(site, size)
@@ -128,19 +138,20 @@ def tie_probabilities(
     split, counts = np.flatnonzero(outside), np.bincount(size)
     others = np.arange(len(counts)) - 1.0
 
-    def at(degree: float) -> tuple[np.ndarray, np.ndarray, float]:
+    def offering(degree: float) -> TieChances:
+        """By size of group, and for the sites that have several groups."""
         within = np.minimum(inside * degree / np.maximum(others, 1), 1)
         across = np.minimum(
             (1 - inside) * degree * site_size[split] / outside[split], within[largest[split]]
         )
         ends = np.sum(within * counts * others * (others + 1)) + np.sum(across * outside[split])
-        return within, across, float(ends) / max(len(sites.members), 1)
+        return TieChances(within, across, float(ends) / max(len(sites.members), 1))
 
     low, high = mean_degree, mean_degree * _MOST_OVER_MEAN
     for _ in range(14):
         middle = (low + high) / 2
-        low, high = (middle, high) if at(middle)[2] < mean_degree else (low, middle)
-    within, across, reached = at(low)
+        low, high = (middle, high) if offering(middle).mean_degree < mean_degree else (low, middle)
+    within, across, reached = offering(low)
     by_site = np.zeros(len(site_size))
     by_site[split] = across
-    return round_to_24_bits(within)[size], round_to_24_bits(by_site), reached
+    return TieChances(round_to_24_bits(within)[size], round_to_24_bits(by_site), reached)

@@ -1,6 +1,7 @@
 """One seed, split into an independent random stream for each stage."""
 
 import secrets
+import zlib
 from enum import IntEnum
 from numbers import Integral
 
@@ -10,8 +11,8 @@ from usn_gpu.compute.words import integers53, strides
 from usn_gpu.errors import InputError
 from usn_gpu.support import limits
 
-# Raise this with any change that gives some seed another graph: sweeps must not mix the two.
-MODEL_REVISION = 1
+# Raise this with any change that gives some seed another graph.
+MODEL_REVISION = 2
 
 
 class Stream(IntEnum):
@@ -38,6 +39,11 @@ class Stream(IntEnum):
     RING = 19
 
 
+def named_stream(name: str) -> int:
+    """A stream for a stage that has no number in `Stream`."""
+    return 1 << 32 | zlib.crc32(name.encode())
+
+
 def choose_seed(seed: object) -> int:
     """The user's seed, checked, or a fresh one that JSON and spreadsheets hold exactly."""
     if seed is None:
@@ -51,18 +57,18 @@ def choose_seed(seed: object) -> int:
     return int(seed)
 
 
-def stream_keys(seed: int, stream: Stream, count: int) -> list[int]:
+def stream_keys(seed: int, stream: int, count: int) -> list[int]:
     """Keys for `usn_gpu.compute.words`."""
     sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
     return sequence.generate_state(count, np.uint64).tolist()
 
 
-def generator(seed: int, stream: Stream, part: int = 0) -> np.random.RandomState:
+def generator(seed: int, stream: int, part: int = 0) -> np.random.RandomState:
     """RandomState, because NumPy keeps its draws the same in every release, unlike Generator's."""
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(stream, part)))
     return np.random.RandomState(bits)
 
 
-def words(seed: int, stream: Stream, part: int, counters: np.ndarray) -> np.ndarray:
+def words(seed: int, stream: int, part: int, counters: np.ndarray) -> np.ndarray:
     """A random integer of 53 bits for each counter, such as a person's id."""
     return integers53(stream_keys(seed, stream, part + 1)[part], strides(counters))

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from usn_gpu.compute.words import UNIT
-from usn_gpu.config.schema import WorkConfig
-from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.decay import distance_table, round_to_24_bits
 from usn_gpu.model.schools import LEVEL_STARTS
 from usn_gpu.model.sites import (
@@ -19,6 +17,7 @@ from usn_gpu.model.sites import (
     split_evenly,
 )
 from usn_gpu.model.streams import Stream, generator, words
+from usn_gpu.scenario.territory import Territory
 
 YOUNGEST, _YEARS = 15, 130
 _FREE, _PUPIL, _TEACHER = range(3)
@@ -48,7 +47,11 @@ def _by_band(by_year: np.ndarray) -> np.ndarray:
 
 
 def choose_workers(
-    people: ById, schools: Sites | None, config: WorkConfig, country: Mapping[str, float], seed: int
+    people: ById,
+    schools: Sites | None,
+    employment: float | None,
+    country: Mapping[str, float],
+    seed: int,
 ) -> np.ndarray:
     """Teachers count as employed. Pupils work only where others of their age are too few."""
     rate, status = employment_by_year(country), np.zeros(len(people.age), np.int32)
@@ -62,12 +65,14 @@ def choose_workers(
         np.int32
     )
     counts = np.bincount(kind, minlength=6 * _YEARS).reshape(3, 2, _YEARS)
-    if config.employment is not None:
-        rate = _shifted_to(config.employment, rate, counts.sum(axis=0))
+    if employment is not None:
+        rate = _shifted_to(employment, rate, counts.sum(axis=0))
     needed, chance = _by_band(rate * counts.sum(axis=0) - counts[_TEACHER]), np.zeros(counts.shape)
-    for own in (_FREE, _PUPIL):
-        chance[own] = np.clip(rate * needed / np.maximum(_by_band(rate * counts[own]), 1e-30), 0, 1)
-        needed = needed - _by_band(chance[own] * counts[own])
+    for group in (_FREE, _PUPIL):
+        chance[group] = np.clip(
+            rate * needed / np.maximum(_by_band(rate * counts[group]), 1e-30), 0, 1
+        )
+        needed = needed - _by_band(chance[group] * counts[group])
     quantile = words(seed, Stream.WORK, 0, np.arange(len(kind))) * UNIT
     return np.flatnonzero(quantile < round_to_24_bits(chance).take(kind))
 
@@ -78,7 +83,7 @@ def commuting_decay(territory: Territory, commute: float) -> np.ndarray:
     return 1 / (farness * farness * farness)
 
 
-def _size_law(median: float, sigma: float) -> np.ndarray:
+def size_law(median: float, sigma: float) -> np.ndarray:
     """The size of a worker's workplace is lognormal, so a workplace's is that over the size."""
     from scipy.special import ndtr
 
@@ -89,14 +94,12 @@ def form_workplaces(
     workers: np.ndarray,
     work_tile: np.ndarray,
     territory: Territory,
-    config: WorkConfig,
-    country: Mapping[str, float],
+    law: np.ndarray,
+    team_size: float,
     seed: int,
 ) -> Sites:
     order = along_curve(territory, work_tile, words(seed, Stream.WORK, 1, workers))
-    law = _size_law(config.size or country["size"], country["sigma"])
     sizes, tiles = cut_into_sites(territory, work_tile[order], law, generator(seed, Stream.WORK))
-    targets = {"commute": config.commute, "size_shares": member_shares(law).tolist()}
-    return Sites(
-        workers[order].astype(np.int32), *split_evenly(sizes, config.team_size), tiles, targets
-    )
+    targets = {"size_shares": member_shares(law).tolist()}
+    teams = split_evenly(sizes, team_size)
+    return Sites(workers[order].astype(np.int32), teams.size, teams.source, tiles, targets)

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlencode
 
 import shapely
 from shapely.geometry import shape
 
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.boundary import polygons_of
-from usn_gpu.inputs.projection import EARTH
+from usn_gpu.inputs.geo.boundary import polygons_of
 from usn_gpu.places.download import BadReply, Download
+from usn_gpu.scenario.projection import EARTH
 from usn_gpu.support.countries import Country, plain_name
+from usn_gpu.support.types import Unchecked
 
 CREDIT = "Boundary: \u00a9 OpenStreetMap contributors (ODbL)."
 _BY_HAND = (
@@ -78,7 +78,7 @@ class Place:
 
 
 def _ask(
-    fetch: Fetch, url: str, parse: Callable[[Any], list[Place]], body: bytes | None = None
+    fetch: Fetch, url: str, parse: Callable[[Unchecked], list[Place]], body: bytes | None = None
 ) -> list[Place]:
     """A reply is cached only once it has been understood."""
 

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from usn_gpu.config import Draft
 from usn_gpu.errors import InputError, warn
-from usn_gpu.inputs.scenario import Scenario, load_scenario
+from usn_gpu.generation.prepare import prepare
 from usn_gpu.places import osm, tables, template, worldpop
 from usn_gpu.places.download import fetch
 from usn_gpu.places.trial import fitting_mean_degree
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import atomic, bundled
 from usn_gpu.support.countries import Country, find_country
 from usn_gpu.support.progress import Progress
+from usn_gpu.support.types import Settings
 
 _LABEL = "The new configuration"
 
@@ -47,7 +48,7 @@ def _find_place(sources: Sources, country: Country | None, get: osm.Fetch) -> os
 
 def write_configuration(
     target: Path,
-    given: dict[str, Any],
+    given: Settings,
     sources: Sources,
     overwrite: bool,
     progress: Progress,
@@ -95,10 +96,10 @@ def write_configuration(
         **tables.defaults(country, given),
     }
     progress("Reading inputs", 0.0)
-    config = Draft(_LABEL, settings, bundled.FOLDER).resolve(given)
-    scenario = load_scenario(config, _LABEL)
+    scenario = prepare(Draft(_LABEL, settings, bundled.FOLDER), given)
+    config = scenario.config
     credits += tables.credits(config)
-    changes: dict[str, Any] = {"credit": " ".join(filter(None, [config.credit, *credits])) or None}
+    changes: Settings = {"credit": " ".join(filter(None, [config.credit, *credits])) or None}
     caveats = tables.caveats(config, country)
     is_ours = not {"friendship", "friendship.mean_degree"} & given.keys()
     if is_ours and (fitting := fitting_mean_degree(scenario, progress)) is not None:

@@ -1,12 +1,12 @@
 """Which tables a new configuration names, and what its reader should know of them."""
 
 from pathlib import Path
-from typing import Any
 
 from usn_gpu.config.schema import Config, HouseholdsConfig
-from usn_gpu.config.sections import OfCountry, TableFile
+from usn_gpu.config.sections import OfCountry, Section, TableFile
 from usn_gpu.support import bundled
 from usn_gpu.support.countries import Country
+from usn_gpu.support.types import Settings
 
 _ITALIAN = {"italy", "italy_5year", "florence", "viterbo", "sabaudia", "rome"}
 _BUNDLED_CREDITS = {
@@ -26,38 +26,38 @@ _LOCAL_FORMS = {
 }
 
 
-def defaults(country: Country | None, given: dict[str, Any]) -> dict[str, Any]:
+def defaults(country: Country | None, given: Settings) -> Settings:
     """The country's tables; for Italy, or no country, the paper's."""
     papers = {"roles": "italy", "sizes": "italy"}
     if country is None or country.iso3 == "ITA":
         friendship = {"mean_degree": 5, "contacts": country and "italy"}
         return {"ages": "italy", "households": papers, "friendship": friendship}
-    own = {"country": country.iso3}
-    households = papers if {"households.roles", "households.sizes"} & given.keys() else own
+    national = {"country": country.iso3}
+    households = papers if {"households.roles", "households.sizes"} & given.keys() else national
     return {
-        "ages": own,
+        "ages": national,
         "households": households,
-        "friendship": {"mean_degree": 5, "contacts": own},
+        "friendship": {"mean_degree": 5, "contacts": national},
     }
 
 
-def _sections(config: Config) -> list[tuple[str, Any]]:
+def _sections(config: Config) -> list[tuple[str, Section | None]]:
     households = config.households
-    homes = (
+    homes: list[Section | None] = (
         [households.roles, households.sizes]
         if isinstance(households, HouseholdsConfig)
         else [households]
     )
     return [
         ("ages", config.ages),
-        *(("households", own) for own in homes),
+        *(("households", section) for section in homes),
         ("friendship.contacts", config.friendship.contacts),
     ]
 
 
 def _bundled(config: Config) -> dict[str, str]:
     """The short name of each bundled table in use, by its key."""
-    files = ((key, own.file) for key, own in _sections(config) if isinstance(own, TableFile))
+    files = ((key, table.file) for key, table in _sections(config) if isinstance(table, TableFile))
     return {key: name for key, name in files if not Path(name).is_absolute()}
 
 
@@ -82,25 +82,25 @@ def national_averages(config: Config) -> dict[str, str]:
 
 
 def caveats(config: Config, country: Country | None) -> dict[str, str]:
-    found = {}
+    by_key = {}
     if country is None or country.iso3 != "ITA":
         where = f"not {country.name}'s" if country else "and may not suit this place"
-        found = {
+        by_key = {
             key: f"`{key}` uses Italy's tables, {where}. "
             "Give --country or local ones, or say so with results."
             for key, name in _bundled(config).items()
             if name in _ITALIAN
         }
     if config.friendship.contacts is None:
-        found["friendship.contacts"] = (
+        by_key["friendship.contacts"] = (
             "There is no contact matrix, so mixing is age-blind. Give --country, a file, or one of "
             f"{', '.join(bundled.tables('contacts'))}."
         )
-    return found
+    return by_key
 
 
 def offer_of_layers(config: Config, country: Country | None) -> str:
-    if config.schools or config.work:
+    if config.layer_sections:
         return ""
     code = country.iso3 if country else "ITA"
     return (

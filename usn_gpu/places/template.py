@@ -3,12 +3,12 @@
 import os
 import textwrap
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from usn_gpu.config import briefly
 from usn_gpu.config.schema import Config
+from usn_gpu.support.types import Settings, Unchecked
 
 _COMMENTS = {
     "credit": "Goes into the manifest and the report.",
@@ -51,7 +51,7 @@ _Dumper.add_representer(str, _Dumper.represent_str)
 _Dumper.add_representer(float, _Dumper.represent_float)
 
 
-def _relative(value: Any, folder: Path) -> Any:
+def _relative(value: Unchecked, folder: Path) -> Unchecked:
     """Paths near the configuration become relative, so that the two can move together."""
     if isinstance(value, dict):
         return {
@@ -65,7 +65,7 @@ def _relative(value: Any, folder: Path) -> Any:
     return value
 
 
-def _lines(settings: dict[str, Any], notes: dict[str, str], prefix: str = "") -> list[str]:
+def _lines(settings: Settings, notes: dict[str, str], prefix: str = "") -> list[str]:
     lines, indent = [], "  " if prefix else ""
     for name, value in settings.items():
         key = prefix + name

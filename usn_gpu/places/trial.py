@@ -6,8 +6,8 @@ from dataclasses import replace
 from usn_gpu.backend import host
 from usn_gpu.generation.memory import peak_bytes
 from usn_gpu.generation.population import Population
-from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.sampler.friendships import TooManyFriends, plan_friendships
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import machine
 from usn_gpu.support.progress import Progress
 

@@ -3,23 +3,29 @@
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import Collection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from usn_gpu.analysis import Analysis, analyze
 from usn_gpu.errors import InputError
 from usn_gpu.network import Network
+from usn_gpu.support.types import Foreign
 
 Source = Network | Analysis
 Where = Axes | Sequence[Axes] | np.ndarray | None
-Drawn = Any  # the new Figure, or the axes that were given
+Drawn = Foreign  # the new Figure, or the axes that were given
+Values: TypeAlias = "np.ndarray | pd.Series"
 GENERATED, TARGET, FIT = "#2b6cb0", "#d9730d", "#2f855a"
 _MOST_TICKS = 11
 
@@ -41,7 +47,7 @@ def png(image: np.ndarray) -> bytes:
     return buffer.getvalue()
 
 
-def plain_log_ticks(axis: Any) -> None:
+def plain_log_ticks(axis: Axis) -> None:
     """Typesetting powers of ten, and the minor ticks, would take half of a plot's time."""
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5)))
@@ -54,8 +60,9 @@ def log_y(axes: Axes, low: float, high: float) -> None:
     plain_log_ticks(axes.yaxis)
 
 
-def colour_bar(drawn: Any, **style: Any) -> None:
-    bar = drawn.axes.figure.colorbar(drawn, ax=drawn.axes, shrink=0.8, **style)
+def colour_bar(drawn: AxesImage | Collection, **style: Foreign) -> None:
+    axes = cast(Axes, drawn.axes)
+    bar = axes.figure.colorbar(drawn, ax=axes, shrink=0.8, **style)
     if isinstance(drawn.norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis)
     else:
@@ -79,7 +86,7 @@ def canvas(
     """What a plot returns, and its panels. Those that `ax` has no room for are drawn unseen."""
     if ax is not None:
         given = list(np.ravel(np.array(ax, object)))[:panels]
-        if not given or not all(isinstance(own, Axes) for own in given):
+        if not given or not all(isinstance(panel, Axes) for panel in given):
             raise InputError(f"ax must be matplotlib axes, or a list of them, not {ax!r:.60}.")
         return ax, given + [Figure().add_subplot() for _ in range(panels - len(given))]
     columns = min(columns, panels)
@@ -101,16 +108,22 @@ def note(axes: Axes, message: str) -> None:
     axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", color="grey")
 
 
-def name_ticks(axis: Any, labels: Sequence[object], places: Any = None) -> None:
+def name_ticks(axis: Axis, labels: Sequence[object], places: np.ndarray | None = None) -> None:
     step = math.ceil(len(labels) / _MOST_TICKS)
     places = np.arange(len(labels)) if places is None else places
-    crowded = axis.axis_name == "x" and sum(len(str(label)) + 1 for label in labels[::step]) > 32
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    crowded = isinstance(axis, XAxis) and sum(len(str(label)) + 1 for label in labels[::step]) > 32
+    slant: dict[str, Foreign] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    )
     axis.set_ticks(places[::step], [literal(label) for label in labels[::step]], **slant)
 
 
 def bars_beside_target(
-    axes: Axes, labels: Sequence[object], generated: Any, target: Any, target_name: str = "Expected"
+    axes: Axes,
+    labels: Sequence[object],
+    generated: Values,
+    target: Values,
+    target_name: str = "Expected",
 ) -> None:
     places, has_target = np.arange(len(labels)), np.isfinite(target).any()
     axes.bar(places - 0.2 * has_target, generated, 0.4, color=GENERATED, label="Generated")
@@ -122,7 +135,7 @@ def bars_beside_target(
 
 
 def points_beside_target(
-    axes: Axes, x: Any, generated: Any, target: Any, target_name: str = "Expected"
+    axes: Axes, x: Values, generated: Values, target: Values, target_name: str = "Expected"
 ) -> None:
     axes.plot(x, generated, "o", color=GENERATED, markersize=4, label="Generated")
     if np.isfinite(target).any():
@@ -130,6 +143,6 @@ def points_beside_target(
     axes.legend(frameon=False)
 
 
-def positive(values: Any) -> np.ndarray:
+def positive(values: Values) -> np.ndarray:
     """NaN where a logarithmic axis has no place."""
     return np.where(values > 0, values, np.nan)

@@ -1,14 +1,13 @@
 """Pictures of the territory, and of the adjacency matrix."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.image import AxesImage
 
 from usn_gpu.compute.order import order_by
-from usn_gpu.inputs.territory import Territory
 from usn_gpu.model.streams import Stream, generator
 from usn_gpu.plots.canvas import (
     Drawn,
@@ -20,11 +19,13 @@ from usn_gpu.plots.canvas import (
     name_ticks,
     positive,
 )
+from usn_gpu.scenario.territory import Territory
+from usn_gpu.support.types import Foreign
 
 _MOST_PIXELS, _SAMPLED_PEOPLE, _ADJACENCY_PIXELS = 1000, 3000, 400
 
 
-def draw_tiles(axes: Axes, territory: Territory, values: np.ndarray, **style: Any) -> Any:
+def draw_tiles(axes: Axes, territory: Territory, values: np.ndarray, **style: Foreign) -> AxesImage:
     """Where tiles are finer than the picture, a pixel shows the largest of its tiles."""
     (row, col), shape = territory.local, np.array(territory.shape)
     step = math.ceil(shape.max() / _MOST_PIXELS)
@@ -36,7 +37,7 @@ def draw_tiles(axes: Axes, territory: Territory, values: np.ndarray, **style: An
 
 
 def _draw_map(
-    axes: Axes, territory: Territory, values: np.ndarray, title: str, **style: Any
+    axes: Axes, territory: Territory, values: np.ndarray, title: str, **style: Foreign
 ) -> None:
     colour_bar(draw_tiles(axes, territory, values, **style))
     axes.set_title(title)
@@ -52,11 +53,11 @@ def population_map(source: Source, *, ax: Where = None) -> Drawn:
     )
     random = generator(record.seed, Stream.MAP_SAMPLE)
     sample = random.permutation(np.unique(random.randint(0, len(record), _SAMPLED_PEOPLE)))
-    tile, km = record.columns["tile"][sample], territory.tile_size / 1000
+    tile, km = record.array("tile")[sample], territory.tile_size / 1000
     north, east = (
         (place[tile] + random.random_sample(len(tile))) * km for place in territory.local
     )
-    dots = right.scatter(east, north, 5, record.columns["age"][sample], linewidths=0)
+    dots = right.scatter(east, north, 5, record.array("age")[sample], linewidths=0)
     colour_bar(dots, label="Age")
     right.set(title=f"{len(sample):,} people at random", xlabel="km east", aspect=1)
     right.set(xlim=left.get_xlim(), ylim=left.get_ylim())
@@ -79,9 +80,9 @@ def degree_maps(source: Source, *, ax: Where = None) -> Drawn:
 def adjacency(source: Source, *, ax: Where = None) -> Drawn:
     """The adjacency matrix, with people ordered by age group and then by tile."""
     measures = analysed(source).measures
-    size, group = min(_ADJACENCY_PIXELS, measures.people), measures.record.columns["age_group"]
-    columns, rank = measures.record.columns, np.empty(measures.people, np.int64)
-    segment = group.astype(np.int64) * len(measures.record.territory.row) + columns["tile"]
+    size, group = min(_ADJACENCY_PIXELS, measures.people), measures.record.array("age_group")
+    tile, rank = measures.record.array("tile"), np.empty(measures.people, np.int64)
+    segment = group.astype(np.int64) * len(measures.record.territory.row) + tile
     rank[order_by(segment)] = np.arange(measures.people)
     counts = measures.tally_pairs(rank * size // measures.people, size)
     edges = counts + counts.T - np.diag(np.diag(counts))
@@ -95,7 +96,7 @@ def adjacency(source: Source, *, ax: Where = None) -> Drawn:
     # The group at each of some even steps: the labels of small groups would overlap.
     named = np.unique(np.searchsorted(np.cumsum(shares), np.linspace(0.02, 0.95, 8)))
     for axis in (axes.xaxis, axes.yaxis):
-        name_ticks(axis, [labels[own] for own in named], middles[named])
+        name_ticks(axis, [labels[index] for index in named], middles[named])
     axes.tick_params(length=0)
     axes.set(title="Adjacency, by age group and tile")
     return figure

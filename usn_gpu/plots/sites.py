@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from usn_gpu.analysis.sites import site_layers
 from usn_gpu.model.streams import Stream, generator
 from usn_gpu.plots.canvas import (
     FIT,
@@ -14,10 +13,12 @@ from usn_gpu.plots.canvas import (
     analysed,
     bars_beside_target,
     canvas,
+    literal,
     note,
     points_beside_target,
 )
 from usn_gpu.plots.maps import draw_tiles
+from usn_gpu.record.manifest import site_layers
 
 _TITLES = {"school": "Schools", "work": "Workplaces"}
 _MOST_DOTS = 4000
@@ -25,8 +26,12 @@ _MOST_DOTS = 4000
 _OBSERVED_COMMUTES = (0.5, 2.5), (21, 52)
 
 
+def _title(layer: str) -> str:
+    return _TITLES.get(layer, f"Sites of {literal(layer)}")
+
+
 def _panels(source: Source, ax: Where, height: float = 3.6) -> tuple[Drawn, dict[str, Axes]]:
-    layers = site_layers(analysed(source).measures.record)
+    layers = site_layers(analysed(source).measures.record.manifest)
     figure, axes = canvas(max(len(layers), 1), height, ax=ax)
     if not layers:
         note(axes[0], "No schools or workplaces")
@@ -40,31 +45,29 @@ def site_map(source: Source, *, ax: Where = None) -> Drawn:
     territory, random = record.territory, generator(record.seed, Stream.MAP_SAMPLE, 1)
     for layer, panel in panels.items():
         every = table[table["layer"] == layer]
-        sites, scale = (
-            every.nlargest(_MOST_DOTS, "members"),
-            LogNorm(1, 10 * territory.residents.max()),
-        )
+        sites = every.nlargest(_MOST_DOTS, "members")
+        scale = LogNorm(1, 10 * territory.residents.max())
         draw_tiles(panel, territory, territory.residents, cmap="Greys", norm=scale, alpha=0.45)
         north, east = (
-            (own[sites["tile"]] + random.random_sample(len(sites))) * territory.tile_size / 1000
-            for own in territory.local
+            (axis[sites["tile"]] + random.random_sample(len(sites))) * territory.tile_size / 1000
+            for axis in territory.local
         )
         area = (
             (60 * sites["members"] / sites["members"].quantile(0.99)).clip(1, 250).to_numpy(float)
         )
         for level in sites["level"].unique():
-            own = (sites["level"] == level).to_numpy()
+            of_level = (sites["level"] == level).to_numpy()
             panel.scatter(
-                east[own],
-                north[own],
-                area[own],
+                east[of_level],
+                north[of_level],
+                area[of_level],
                 alpha=0.6,
                 linewidths=0,
                 label=level.replace("_", " "),
             )
         if layer == "school" and len(sites):
             panel.legend(loc="upper right", framealpha=0.95, fontsize="small")
-        panel.set_title(f"{len(every):,} {_TITLES[layer].lower()}")
+        panel.set_title(f"{len(every):,} {_title(layer).lower()}")
     return figure
 
 
@@ -72,11 +75,11 @@ def site_sizes(source: Source, *, ax: Where = None) -> Drawn:
     """Pupils and workers by the size of their site, beside the law that sizes are drawn from."""
     table, (figure, panels) = analysed(source).table("site_sizes"), _panels(source, ax)
     for layer, panel in panels.items():
-        own = table[table["layer"] == layer]
+        rows = table[table["layer"] == layer]
         bars_beside_target(
-            panel, own["from_size"], 100 * own["share"], 100 * own["expected_share"], "Law"
+            panel, rows["from_size"], 100 * rows["share"], 100 * rows["expected_share"], "Law"
         )
-        panel.set(title=f"{_TITLES[layer]} by size", xlabel="Size, from", ylabel="% of members")
+        panel.set(title=f"{_title(layer)} by size", xlabel="Size, from", ylabel="% of members")
     return figure
 
 
@@ -84,12 +87,14 @@ def commutes(source: Source, *, ax: Where = None) -> Drawn:
     """How far from home people go. Everyone learns and works inside the territory."""
     table, (figure, panels) = analysed(source).table("commutes"), _panels(source, ax)
     for layer, panel in panels.items():
-        own = table[table["layer"] == layer]
+        rows = table[table["layer"] == layer]
         if layer == "work":
             panel.plot(*_OBSERVED_COMMUTES, "x", color=FIT, label="Sardinia's census")
         share, expected = (
-            100 * np.asarray(own[name], float) for name in ("share", "expected_share")
+            100 * np.asarray(rows[name], float) for name in ("share", "expected_share")
         )
-        points_beside_target(panel, own["within"] / 1000, share, expected, "Law")
-        panel.set(title=f"Distance to {layer}", xlabel="km", ylabel="% within", ylim=(0, 105))
+        points_beside_target(panel, rows["within"] / 1000, share, expected, "Law")
+        panel.set(
+            title=f"Distance to {literal(layer)}", xlabel="km", ylabel="% within", ylim=(0, 105)
+        )
     return figure

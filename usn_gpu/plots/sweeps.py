@@ -122,9 +122,9 @@ def sweep_distributions(
     lines = {}
     for panel, name in zip(axes, names, strict=False):
         title, across, up = _DISTRIBUTIONS[name]
-        own, is_count = table[table["distribution"] == name], name != "degree_by_age"
+        rows, is_count = table[table["distribution"] == name], name != "degree_by_age"
         for index, point in enumerate(points):
-            runs = own[own["point"] == point].pivot(index="seed", columns="x", values="y")
+            runs = rows[rows["point"] == point].pivot(index="seed", columns="x", values="y")
             if runs.empty:
                 continue
             mean, margin = mean_and_margin(runs.fillna(0) if is_count else runs)
@@ -137,8 +137,8 @@ def sweep_distributions(
                 x, low, mean + margin, color=_style(index)["color"], alpha=0.2, linewidth=0
             )
         panel.set(title=title, xlabel=across, ylabel=up)
-        if is_count and (own["y"] > 0).any():
-            log_y(panel, 0.1, 2 * own["y"].max())
+        if is_count and (rows["y"] > 0).any():
+            log_y(panel, 0.1, 2 * rows["y"].max())
     if not names:
         note(axes[0], "No finished runs")
     _add_legend(

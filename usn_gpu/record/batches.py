@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from usn_gpu.compute.chunks import spans
 from usn_gpu.compute.protocols import to_host
-from usn_gpu.record.columns import Coded, to_arrow
+from usn_gpu.record.columns import to_arrow
 from usn_gpu.record.core import Record
+from usn_gpu.scenario.columns import Coded
 
 
 def people_batches(record: Record, rows: int) -> Iterator[pa.Table]:
@@ -22,8 +23,8 @@ def edge_batches(record: Record, layer: str, rows: int) -> Iterator[pa.Table]:
     names = tuple(record.layers)
     for name, (u, v) in record.select(layer).items():
         for span in spans(len(u), rows) or [slice(0, 0)]:
-            own = Coded(np.full(span.stop - span.start, names.index(name), np.int8), names)
-            yield pa.table({"u": to_host(u[span]), "v": to_host(v[span]), "layer": to_arrow(own)})
+            label = Coded(np.full(span.stop - span.start, names.index(name), np.int8), names)
+            yield pa.table({"u": to_host(u[span]), "v": to_host(v[span]), "layer": to_arrow(label)})
 
 
 def tile_table(record: Record) -> pa.Table:

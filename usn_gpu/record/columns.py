@@ -1,30 +1,17 @@
-"""A column of people or of tiles, whatever it holds. Nothing here knows any column by name."""
+"""Columns to and from Arrow and pandas. Nothing here knows any column by name."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from usn_gpu.scenario.columns import Coded, Column
+
 if TYPE_CHECKING:
+    import pandas as pd
     import pyarrow as pa
 
 
-@dataclass(frozen=True, eq=False)
-class Coded:
-    """Text of few distinct values, held without Arrow or pandas, which are slow to import."""
-
-    codes: np.ndarray
-    labels: tuple[str, ...]
-
-    def __len__(self) -> int:
-        return len(self.codes)
-
-
-# Plain numbers and flags are NumPy's; Arrow holds the rest: free text, dates, anything with gaps.
-Column: TypeAlias = "np.ndarray | Coded | pa.ChunkedArray"
-
-
-def to_arrow(column: Column, span: slice = slice(None)) -> Any:
+def to_arrow(column: Column, span: slice = slice(None)) -> "pa.Array | pa.ChunkedArray":
     import pyarrow as pa
 
     if isinstance(column, Coded):
@@ -32,7 +19,7 @@ def to_arrow(column: Column, span: slice = slice(None)) -> Any:
     return pa.array(column[span]) if isinstance(column, np.ndarray) else column[span]
 
 
-def _to_pandas(column: Column) -> Any:
+def _to_pandas(column: Column) -> "np.ndarray | pd.Categorical | pd.Series":
     import pandas as pd
 
     if isinstance(column, Coded):
@@ -47,7 +34,7 @@ def _to_pandas(column: Column) -> Any:
     return column.to_pandas()
 
 
-def to_frame(columns: dict[str, Column], copy: bool = True) -> Any:
+def to_frame(columns: dict[str, Column], copy: bool = True) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame({name: _to_pandas(values) for name, values in columns.items()}, copy=copy)
@@ -70,7 +57,7 @@ def from_arrow(values: "pa.ChunkedArray") -> Column:
     return values
 
 
-def plain(values: Any) -> Any:
+def plain(values: "pa.ChunkedArray") -> "pa.ChunkedArray":
     """An Arrow array as what every format has: flags, whole numbers, doubles or text.
 
     Floats are widened, so that their decimal spelling gives the stored value to any reader.

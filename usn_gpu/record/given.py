@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,31 +10,38 @@ import pyarrow.compute as pc
 
 from usn_gpu.config.frames import arrow_column
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.households import SEXES
-from usn_gpu.inputs.people import PeopleTable
-from usn_gpu.model.sites import COLUMNS
-from usn_gpu.record.columns import Coded, Column, from_arrow, plain, to_arrow
+from usn_gpu.record.columns import from_arrow, plain, to_arrow
 from usn_gpu.record.core import FORMAT_1_COLUMNS, Record
+from usn_gpu.record.manifest import site_columns, site_layers
+from usn_gpu.scenario.columns import Coded, Column
+from usn_gpu.scenario.people import SEXES, PeopleTable
+from usn_gpu.support.types import Unchecked
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
     return name if name not in taken else free_name(f"own_{name}", taken)
 
 
-def given_columns(table: PeopleTable, ours: Mapping[str, Any]) -> dict[str, Column]:
+def _are_equal(one: Column, other: Column) -> bool:
+    return (
+        isinstance(one, np.ndarray) and isinstance(other, np.ndarray) and np.array_equal(one, other)
+    )
+
+
+def given_columns(table: PeopleTable, ours: Mapping[str, Column]) -> dict[str, Column]:
     """A column that has the name of one of ours gets `own_` before it, unless the two are equal."""
-    found: dict[str, Column] = {"lon": table.x, "lat": table.y} if table.in_degrees else {}
-    ours = {"id": np.arange(len(table.age)), **ours, **found}
+    given: dict[str, Column] = {"lon": table.x, "lat": table.y} if table.in_degrees else {}
+    ours = {"id": np.arange(len(table.age)), **ours, **given}
     for name, values in table.columns.items():
         column = from_arrow(values)
         if name not in ours:
-            found[name] = column
-        elif not (isinstance(column, np.ndarray) and np.array_equal(column, ours[name])):
-            found[free_name(name, {*ours, *found, *table.columns})] = column
-    return found
+            given[name] = column
+        elif not _are_equal(column, ours[name]):
+            given[free_name(name, {*ours, *given, *table.columns})] = column
+    return given
 
 
-def as_column(name: str, values: Any, people: int) -> Column:
+def as_column(name: str, values: Unchecked, people: int) -> Column:
     """A copy of one value for each person, or of one for all. A Series goes by its index of ids."""
     import pandas as pd
 
@@ -71,14 +77,13 @@ def _as_sex(column: Column) -> Column:
     return column if codes.null_count else Coded(np.asarray(codes, np.int8), SEXES)
 
 
-def with_columns(record: Record, given: Mapping[str, Any]) -> Record:
-    of_sites = (
-        name for layer in record.manifest["model"].get("sites", ()) for name in COLUMNS[layer]
-    )
+def with_columns(record: Record, given: Mapping[str, Unchecked]) -> Record:
+    manifest = record.manifest
+    of_sites = (name for layer in site_layers(manifest) for name in site_columns(manifest, layer))
     ours, columns = {"", "id", *FORMAT_1_COLUMNS, *of_sites}, dict(record.columns)
     for name, values in given.items():
         if name in ours:
             raise InputError(f"'{name}' is a column of the model's own. Choose another name.")
         column = as_column(name, values, len(record))
         columns[name] = _as_sex(column) if name == "sex" else column
-    return replace(record, manifest=copy.deepcopy(record.manifest), columns=columns)
+    return replace(record, manifest=copy.deepcopy(manifest), columns=columns)

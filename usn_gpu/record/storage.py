@@ -5,25 +5,28 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from usn_gpu.compute.protocols import Edges
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.households import ROLES
-from usn_gpu.inputs.stored import read_readings, write_readings
-from usn_gpu.inputs.territory import Territory
 from usn_gpu.record.batches import edge_batches, people_batches, tile_table
-from usn_gpu.record.columns import Coded, from_arrow
+from usn_gpu.record.checksums import check_bytes, describe_file
+from usn_gpu.record.columns import from_arrow
 from usn_gpu.record.core import FORMAT_1_LAYERS, Record
-from usn_gpu.record.validation import check_arrays, check_manifest
+from usn_gpu.record.stored_inputs import read_readings, write_readings
+from usn_gpu.record.validation import check_arrays, checked_manifest
+from usn_gpu.scenario.columns import Coded, Column
+from usn_gpu.scenario.households import ROLES
+from usn_gpu.scenario.territory import Territory
 from usn_gpu.support import atomic
 from usn_gpu.support.manifests import (
     NETWORK_FORMAT,
     STORED_INPUTS,
-    checksum,
+    checksums,
     read_json,
     read_network_manifest,
 )
@@ -93,14 +96,14 @@ def save(
             _write_parquet(folder / name, batches, total, progress)
         if record.inputs:
             write_readings(folder / STORED_INPUTS, record.inputs)
-        sizes = {own.name: {"bytes": own.stat().st_size} for own in sorted(folder.iterdir())}
-        files = sizes | {MANIFEST: {"sha256": checksum(record.manifest)}}
+        described = {file.name: describe_file(file) for file in sorted(folder.iterdir())}
+        files = {**described, MANIFEST: checksums(record.manifest)}
         manifest = json.dumps({**record.manifest, "files": files}, indent=2)
         (folder / MANIFEST).write_bytes(f"{manifest}\n".encode())
         check_target(path, overwrite)  # another process may have written there meanwhile
 
 
-def _read_columns(path: Path, rows: int, skipped: tuple[str, ...]) -> dict[str, Any]:
+def _read_columns(path: Path, rows: int, skipped: tuple[str, ...]) -> dict[str, Column]:
     """Fill plain numbers a batch at a time, so that loading takes little more than the result."""
     with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
         if file.metadata.num_rows != rows:
@@ -112,7 +115,7 @@ def _read_columns(path: Path, rows: int, skipped: tuple[str, ...]) -> dict[str, 
         }
 
 
-def _read_column(file: pq.ParquetFile, field: pa.Field, rows: int) -> Any:
+def _read_column(file: pq.ParquetFile, field: pa.Field, rows: int) -> Column:
     if pa.types.is_integer(field.type) or pa.types.is_floating(field.type):
         values, filled = np.empty(rows, field.type.to_pandas_dtype()), 0
         for batch in file.iter_batches(columns=[field.name], use_threads=False) if rows else ():
@@ -137,27 +140,27 @@ def _edges_by_layer(path: Path) -> dict[str, int]:
 def load(path: str | os.PathLike) -> Record:
     folder = atomic.resolve(path)
     atomic.recover(folder)
-    manifest = read_network_manifest(folder, path)
-    check_manifest(manifest, folder / MANIFEST)
-    name = MANIFEST
+    content = read_network_manifest(folder, path)
+    files = content.pop("files")
+    manifest, name = checked_manifest(content, folder / MANIFEST), MANIFEST
+    model, counts = manifest["model"], {key: int(n) for key, n in manifest["counts"].items()}
     try:
-        files, counts, model = manifest.pop("files"), manifest["counts"], manifest["model"]
         for name in _TABLES:
-            size, written = (folder / name).stat().st_size, files[name]["bytes"]
-            if size != written:
-                raise ValueError(f"it has {size:,} bytes, not {written:,}")
+            check_bytes(folder / name, files[name])
         name = "people.parquet"
         people = _read_columns(folder / name, counts["people"], ("id",))
-        role = people["role"]
+        role = cast(Coded, people["role"])
         codes = np.array([ROLES.index(label) for label in role.labels], np.int8)
         people["role"] = Coded(codes[role.codes], ROLES)
         name = "tiles.parquet"
         tiles = _read_columns(folder / name, counts["tiles"], ("tile", "lon", "lat"))
-        row, col, residents = (tiles.pop(column) for column in ("row", "col", "residents"))
-        origin = model["origin"] and tuple(model["origin"])
+        row, col, residents = (
+            np.asarray(tiles.pop(column)) for column in ("row", "col", "residents")
+        )
+        origin = (model["origin"][0], model["origin"][1]) if model["origin"] else None
         territory = Territory(row, col, residents, model["tile_size"], model["crs"], origin, tiles)
         name = "edges.parquet"
-        u, v = _read_columns(folder / name, counts["edges"], ("layer",)).values()
+        u, v = map(np.asarray, _read_columns(folder / name, counts["edges"], ("layer",)).values())
         by_layer = _edges_by_layer(folder / name)
         names = manifest.get("layers", FORMAT_1_LAYERS)
         ends = np.cumsum([counts[f"{layer}_edges"] for layer in names])[:-1]
@@ -166,8 +169,9 @@ def load(path: str | os.PathLike) -> Record:
             f"{folder / name} is missing, truncated or damaged, or {MANIFEST} is ({error}). "
             "Restore a copy, or generate the network again from its seed."
         ) from None
-    layers = dict(zip(names, zip(np.split(u, ends), np.split(v, ends), strict=True), strict=True))
-    inputs = read_readings(folder / STORED_INPUTS) if STORED_INPUTS in files else {}
+    layers = dict(zip(names, map(Edges, np.split(u, ends), np.split(v, ends)), strict=True))
+    has_inputs = STORED_INPUTS in files
+    inputs = read_readings(folder / STORED_INPUTS, files[STORED_INPUTS]) if has_inputs else {}
     record = Record(manifest, territory, people, layers, inputs)
     check_arrays(record, by_layer, folder / MANIFEST)
     return record

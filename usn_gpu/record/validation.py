@@ -1,77 +1,22 @@
 """Checks that a saved manifest is whole, and true of the arrays beside it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, cast
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeInt
+from typing_extensions import TypedDict
 
 from usn_gpu.config.schema import Decay
-from usn_gpu.inputs.households import TABLE_ROLES, TYPES, UNPLACED
 from usn_gpu.record.core import FORMAT_1_LAYERS, Record
+from usn_gpu.record.manifest import FORMAT_2_SITES, Manifest, Model, site_columns, site_layers
+from usn_gpu.scenario.households import TABLE_ROLES, TYPES, UNPLACED
 from usn_gpu.support import limits
-from usn_gpu.support.manifests import Shape, check_shape, damaged
-
-Matrix = list[list[NonNegativeFloat]]
-Ages = Annotated[list[Annotated[float, Field(ge=0, le=limits.OLDEST_AGE)]], Field(min_length=1)]
+from usn_gpu.support.manifests import check_shape, damaged
+from usn_gpu.support.types import Settings
 
 
-def _has_shape(matrix: list[list[float]], rows: int, columns: int) -> bool:
-    return len(matrix) == rows and all(len(row) == columns for row in matrix)
-
-
-class _Households(Shape):
-    band_starts: Ages
-    role_shares: Matrix
-    size_shares: Annotated[Matrix, Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        if not _has_shape(self.role_shares, len(self.band_starts), len(TABLE_ROLES)):
-            raise ValueError("role_shares does not fit band_starts")
-        if not _has_shape(self.size_shares, len(TYPES), len(self.size_shares[0])):
-            raise ValueError("size_shares does not fit the household types")
-        return self
-
-
-class _Sites(Shape):
-    size_shares: list[NonNegativeFloat]
-
-
-class _Taken(Shape):
-    file: str
-    column: str
-    rows: int
-    total: float | None
-
-
-class _Model(Shape):
-    tile_size: PositiveFloat
-    crs: str | None
-    origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None
-    age_edges: Ages
-    age_shares: list[NonNegativeFloat]
-    age_groups: list[str]
-    age_group_starts: Ages
-    distance: Decay
-    scale: Matrix
-    expected_friendships: Matrix
-    households: _Households | None
-    sites: dict[Literal["school", "work"], _Sites] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        groups, squares = len(self.age_groups), (self.scale, self.expected_friendships)
-        if len(self.age_group_starts) != groups or not all(
-            _has_shape(matrix, groups, groups) for matrix in squares
-        ):
-            raise ValueError("its tables do not fit its age_groups")
-        if len(self.age_edges) != len(self.age_shares) + 1:
-            raise ValueError("age_shares does not fit age_edges")
-        return self
-
-
-class _Counts(Shape):
+class _Counts(TypedDict):
     people: Annotated[int, Field(ge=1, le=limits.PEOPLE)]
     tiles: NonNegativeInt
     households: NonNegativeInt
@@ -79,44 +24,72 @@ class _Counts(Shape):
     edges: NonNegativeInt
 
 
-class _Config(Shape):
+class _Config(TypedDict):
     name: str | None
     credit: str | None
 
 
-class _Manifest(Shape):
-    seed: Annotated[int, Field(ge=0, le=limits.SEED)]
-    config: _Config
-    versions: dict[str, str]
-    backend: str
-    backend_reason: str
+class _Decay(TypedDict):
+    distance: Decay
+
+
+class _OpenParts(TypedDict):
+    """What must be in the parts of a Manifest that may hold any key."""
+
     counts: _Counts
-    warnings: list[str]
-    model: _Model
-    inputs: dict[str, _Taken] = Field(default_factory=dict)
-    layers: list[str] = Field(default_factory=lambda: list(FORMAT_1_LAYERS))
+    config: _Config
+    model: _Decay
 
 
-def check_manifest(manifest: dict[str, Any], path: Path) -> None:
-    check_shape(manifest, _Manifest, path)
+def _has_shape(matrix: list[list[float]], rows: int, columns: int) -> bool:
+    return len(matrix) == rows and all(len(row) == columns for row in matrix)
+
+
+def _misfit(model: Model) -> str | None:
+    groups, squares = len(model["age_groups"]), (model["scale"], model["expected_friendships"])
+    are_square = all(_has_shape(matrix, groups, groups) for matrix in squares)
+    if len(model["age_group_starts"]) != groups or not are_square:
+        return "its tables do not fit its age_groups"
+    if len(model["age_edges"]) != len(model["age_shares"]) + 1:
+        return "age_shares does not fit age_edges"
+    if tables := model["households"]:
+        if not _has_shape(tables["role_shares"], len(tables["band_starts"]), len(TABLE_ROLES)):
+            return "role_shares does not fit band_starts"
+        if not _has_shape(tables["size_shares"], len(TYPES), len(tables["size_shares"][0])):
+            return "size_shares does not fit the household types"
+    for layer, targets in model.get("sites", {}).items():
+        if "columns" not in targets and layer not in FORMAT_2_SITES:
+            return f"the sites of {layer} name no columns"
+    return None
+
+
+def checked_manifest(content: Settings, path: Path) -> Manifest:
+    check_shape(content, _OpenParts, path)
+    check_shape(content, Manifest, path)
+    manifest = cast(Manifest, content)
+    if misfit := _misfit(manifest["model"]):
+        raise damaged(path, f"model: {misfit}")
     counts = manifest["counts"]
-    by_layer = [counts.get(f"{name}_edges") for name in manifest.get("layers", FORMAT_1_LAYERS)]
-    if (
-        not all(type(own) is int and own >= 0 for own in by_layer)
-        or sum(by_layer) != counts["edges"]
-    ):
+    by_layer = [
+        counts.get(f"{name}_edges", 0.0) for name in manifest.get("layers", FORMAT_1_LAYERS)
+    ]
+    if not all(type(count) is int for count in by_layer) or sum(by_layer) != counts["edges"]:
         raise damaged(path, "the counts of its layers do not add up to counts.edges")
+    return manifest
 
 
 def check_arrays(record: Record, edges_by_layer: dict[str, int], path: Path) -> None:
     counts, columns = record.manifest["counts"], record.columns
-    found = {f"{name}_edges": count for name, count in edges_by_layer.items()}
-    found["households"] = int(columns["household"].max()) + 1
-    found["unplaced"] = int(np.count_nonzero(columns["role"].codes == UNPLACED))
-    for name, count in found.items():
+    actual = {f"{name}_edges": count for name, count in edges_by_layer.items()}
+    actual["households"] = int(record.array("household").max()) + 1
+    actual["unplaced"] = int(np.count_nonzero(record.array("role") == UNPLACED))
+    for name, count in actual.items():
         if counts.get(name) != count:
             raise damaged(path, f"counts.{name} is {counts.get(name)}, but the files hold {count}")
     if [name for name in record.layers if name in edges_by_layer] != list(edges_by_layer):
         raise damaged(path, "its layers are not those of the edges")
-    if columns["age_group"].max() >= len(record.manifest["model"]["age_groups"]):
+    if record.array("age_group").max() >= len(record.manifest["model"]["age_groups"]):
         raise damaged(path, "model.age_groups lacks groups that people are in")
+    for layer in site_layers(record.manifest):
+        if missing := set(site_columns(record.manifest, layer)) - columns.keys():
+            raise damaged(path, f"the people lack the column {min(missing)} of the layer {layer}")

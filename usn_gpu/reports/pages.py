@@ -4,7 +4,7 @@ import base64
 import json
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 import jinja2
 from matplotlib.figure import Figure
@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 import usn_gpu.plots as plots
 from usn_gpu._version import __version__
 from usn_gpu.analysis import Analysis
-from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, compute
-from usn_gpu.analysis.sites import site_layers
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, Value, compute
 from usn_gpu.compute.chunks import together
-from usn_gpu.inputs.taken import in_a_line
 from usn_gpu.plots.canvas import pixels, png
 from usn_gpu.plots.sweeps import MOST_CURVES
+from usn_gpu.record.manifest import site_layers
+from usn_gpu.scenario.reading import in_a_line
 from usn_gpu.support.progress import Progress
 from usn_gpu.support.spelling import readable
 from usn_gpu.sweeps.results import Sweep
@@ -47,7 +47,13 @@ _SECTIONS = {
 }
 
 
-def _render(template: str, **values: Any) -> str:
+class _Picture(TypedDict):
+    data: str  # a PNG file, in base 64
+    caption: str
+    wide: bool
+
+
+def _render(template: str, **values: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("usn_gpu.reports"),
         autoescape=True,
@@ -60,7 +66,7 @@ def _render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(version=__version__, **values)
 
 
-def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
+def _picture(plot: Callable[..., Figure], *arguments: object) -> _Picture:
     figure = plot(*arguments)
     return {
         "data": base64.b64encode(png(pixels(figure))).decode(),
@@ -71,11 +77,15 @@ def _picture(plot: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
 
 def network_page(analysis: Analysis, layer: str, communities: bool, progress: Progress) -> str:
     measures, record = analysis.measures, analysis.measures.record
-    wanted = [plot for own in _SECTIONS.values() for plot in own if plot is not plots.communities]
-    wanted = [plot for plot in wanted if site_layers(record) or plot not in _SECTIONS[_SITES]]
+    wanted = [
+        plot for section in _SECTIONS.values() for plot in section if plot is not plots.communities
+    ]
+    wanted = [
+        plot for plot in wanted if site_layers(record.manifest) or plot not in _SECTIONS[_SITES]
+    ]
     method = analysis.community_method if communities else None
-    figures: dict[str, Any] = {}
-    pictures: dict[Any, dict] = {}
+    figures: dict[str, Value] = {}
+    pictures: dict[Callable[..., Figure], _Picture] = {}
 
     def draw() -> None:
         figures.update(compute(measures, DEFAULT_FIGURES, progress))
@@ -89,8 +99,8 @@ def network_page(analysis: Analysis, layer: str, communities: bool, progress: Pr
         figures |= compute(measures, COMMUNITY_FIGURES, progress)
         pictures[plots.communities] = _picture(plots.communities, analysis)
     sections = {
-        title: [pictures[plot] for plot in own if plot in pictures]
-        for title, own in _SECTIONS.items()
+        title: [pictures[plot] for plot in section if plot in pictures]
+        for title, section in _SECTIONS.items()
     }
     labelled = {name: (FIGURES[name].label, value) for name, value in figures.items()}
     return _render(
@@ -101,7 +111,9 @@ def network_page(analysis: Analysis, layer: str, communities: bool, progress: Pr
         analysis=analysis,
         community_method=method,
         refined=measures.refine,
-        inputs={key: in_a_line(own) for key, own in record.manifest.get("inputs", {}).items()},
+        inputs={
+            key: in_a_line(summary) for key, summary in record.manifest.get("inputs", {}).items()
+        },
         headlines=[labelled[name] for name in _HEADLINES],
         figures=labelled.values(),
         sections=sections,
@@ -109,7 +121,7 @@ def network_page(analysis: Analysis, layer: str, communities: bool, progress: Pr
     )
 
 
-def _with_interval(row: dict[str, Any], name: str) -> str:
+def _with_interval(row: dict[str, float], name: str) -> str:
     mean, margin = row[f"{name}_mean"], row[f"{name}_high"] - row[f"{name}_mean"]
     return readable(mean) + (f" \u00b1 {float(f'{margin:.2g}'):,g}" if margin > 0 else "")
 

@@ -2,29 +2,31 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.backend import host
 from usn_gpu.compute.chunks import together
+from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.compute.plan import Coins, SamplingPlan
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.config.schema import Decay
 from usn_gpu.errors import InputError
-from usn_gpu.inputs.scenario import Scenario
-from usn_gpu.inputs.territory import Territory
 from usn_gpu.model import decay as decays
 from usn_gpu.model import mixing
 from usn_gpu.model.balance import balanced
 from usn_gpu.model.people import People
 from usn_gpu.model.streams import Stream, stream_keys
 from usn_gpu.sampler.blocks import draw_blocks
-from usn_gpu.sampler.cells import CellTree, cell_tree
+from usn_gpu.sampler.cells import cell_tree
 from usn_gpu.sampler.coins import LikelyPairs, likely_pairs
+from usn_gpu.sampler.loops.cells import CellModel
 from usn_gpu.sampler.pairs import PairModel
 from usn_gpu.sampler.ring import plan_ring
+from usn_gpu.scenario import Scenario
+from usn_gpu.scenario.territory import Territory
 from usn_gpu.support import machine
 
 _TOLERATED_LOSS = 0.001
@@ -40,22 +42,31 @@ class Expectation:
     capping_loss: float
     notes: list[str]
     fitness: np.ndarray  # as the pairs have it, which `balance` changes
-    balance: dict[str, Any] | None
+    balance: dict[str, float | bool] | None
+
+
+class PlannedFriendships(NamedTuple):
+    plan: SamplingPlan
+    expectation: Expectation
 
 
 class TooManyFriends(InputError):
     largest: float  # the mean degree that would fit
 
 
-@lru_cache(maxsize=2)
-def _geometry(
-    territory: Territory, spec: Decay
-) -> tuple[CellTree, np.ndarray, np.ndarray, np.ndarray]:
-    """What all seeds of a place share: the tree, the decay table, and that table flattened."""
-    decay = decays.decay_table(spec, territory.shape, territory.tile_size)
-    flattened = decays.flatten(decay, *territory.local)
-    decay.flags.writeable = False
-    return cell_tree(territory), decay, *flattened
+class _Geometry(NamedTuple):
+    """What all seeds of a place share."""
+
+    decay: DecayTable
+    flat: decays.FlatDecay
+
+
+def _geometry(territory: Territory, spec: Decay) -> _Geometry:
+    def compute() -> _Geometry:
+        by_offset = decays.decay_table(spec, territory.shape, territory.tile_size)
+        return _Geometry(DecayTable(by_offset), decays.flatten(by_offset, *territory.local))
+
+    return territory.derived.get(spec, compute)
 
 
 def _largest_fitting_factor(likely: LikelyPairs, expected_edges: float) -> float:
@@ -87,17 +98,37 @@ def _check_capping(likely: LikelyPairs, expected_edges: float, mean_degree: floa
     return loss
 
 
+def _pair_model(
+    people: People, territory: Territory, decay: DecayTable, scale: np.ndarray, running: np.ndarray
+) -> PairModel:
+    """`running` is each group's fitness, summed over the tiles."""
+    tree, running = cell_tree(territory), np.ascontiguousarray(running.T)
+    mass = running.take(tree.stop, axis=0) - running.take(tree.start, axis=0)
+    fittest = tree.maximum(np.ascontiguousarray(people.per_segment(np.maximum, people.fitness).T))
+    return PairModel(people, tree, CellModel(tree.nodes, decay.by_offset, scale, mass, fittest))
+
+
+def _notes(mixed: np.ndarray, edges: np.ndarray, loss: float, is_wanted: bool) -> list[str]:
+    notes, expected_edges = [], np.triu(edges).sum()
+    if loss > 0:
+        notes.append(
+            f"Some pairs had a probability over 1 and were capped, which loses {loss:.3g} of "
+            f"{expected_edges:,.0f} expected friendships."
+        )
+    if is_wanted and not expected_edges:
+        notes.append("There are no friendships: the contacts and the distance decay allow no pair.")
+    elif is_wanted and (mixed[edges == 0] > 0).any():
+        notes.append("Some age groups are out of each other's reach; other pairs make up for them.")
+    return notes
+
+
 def plan_friendships(
-    scenario: Scenario,
-    people: People,
-    seed: int,
-    backend: Backend,
-    threads: int,
-) -> tuple[SamplingPlan, Expectation]:
-    territory, mean_degree = scenario.territory, scenario.config.friendship.mean_degree
-    tree, decay, tile_position, flat_decay = _geometry(territory, scenario.distance)
-    cohesion, balance = scenario.config.friendship.cohesion, None
-    if scenario.config.friendship.balance and mean_degree:
+    scenario: Scenario, people: People, seed: int, backend: Backend, threads: int
+) -> PlannedFriendships:
+    territory, settings = scenario.territory, scenario.config.friendship
+    (decay, flat), mean_degree = _geometry(territory, scenario.distance), settings.mean_degree
+    balance = None
+    if settings.balance and mean_degree:
         # On the host for either backend, so that both go on from the same numbers.
         row, col = territory.local
         field = partial(host(threads).field, row=row, col=col, decay=decay)
@@ -110,22 +141,11 @@ def plan_friendships(
     running = cumulative[people.starts] * people.unit
     mass = np.diff(running)
 
-    attraction = mixing.total_attraction(
-        backend.attraction(mass, *territory.local, decay), mass, squares
-    )
+    across_tiles = backend.attraction(mass, *territory.local, decay)
+    attraction = mixing.total_attraction(across_tiles, mass, squares)
     mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
     scale, edges = mixing.scales_and_edges(mean_degree, len(people), mixed, attraction)
-    running = np.ascontiguousarray(running.T)
-    model = PairModel(
-        people,
-        tree,
-        decay,
-        scale,
-        mass=running.take(tree.stop, axis=0) - running.take(tree.start, axis=0),
-        fittest=tree.maximum(
-            np.ascontiguousarray(people.per_segment(np.maximum, people.fitness).T)
-        ),
-    )
+    model = _pair_model(people, territory, decay, scale, running)
     expected_edges = float(np.triu(edges).sum())
 
     def list_coins() -> tuple[Coins, float]:
@@ -133,28 +153,27 @@ def plan_friendships(
         loss = _check_capping(likely, expected_edges, mean_degree)
         return likely.coins(*stream_keys(seed, Stream.COINS, 1)), loss
 
-    (coins, loss), (sure, doubtful) = together(
-        threads, list_coins, lambda: draw_blocks(model, seed, threads)
-    )
-
-    if len(sure.ends) + len(doubtful.ends) > _MANY_BLOCKS:
+    listed, blocks = together(threads, list_coins, lambda: draw_blocks(model, seed, threads))
+    coins, loss = listed
+    if len(blocks.sure.ends) + len(blocks.doubtful.ends) > _MANY_BLOCKS:
         machine.return_freed_memory()  # of their batches
 
-    notes = []
-    if loss > 0:
-        notes.append(
-            f"Some pairs had a probability over 1 and were capped, which loses {loss:.3g} of "
-            f"{expected_edges:,.0f} expected friendships."
-        )
-    if mean_degree > 0 and not expected_edges and len(people) > 1:
-        notes.append("There are no friendships: the contacts and the distance decay allow no pair.")
-    elif mean_degree > 0 and (mixed[edges == 0] > 0).any():
-        notes.append("Some age groups are out of each other's reach; other pairs make up for them.")
-    position, ring = people.per_person(tile_position), None
-    if cohesion and expected_edges:
-        ring = plan_ring(
-            people, territory, (decay, scale, position), cohesion, expected_edges, seed
-        )
-    pairs = people.fitness, people.unit, cumulative, position, flat_decay
-    plan = SamplingPlan(*pairs, None, sure, doubtful, coins, len(people), people.ids, ring)
-    return plan, Expectation(scale, edges, loss, notes, people.fitness, balance)
+    position, ring = people.per_person(flat.position), None
+    if settings.cohesion and expected_edges:
+        ring = plan_ring(model, territory, position, settings.cohesion, expected_edges, seed)
+    plan = SamplingPlan(
+        fitness=people.fitness,
+        unit=people.unit,
+        cumulative=cumulative,
+        position=position,
+        decay=flat.by_difference,
+        household=None,
+        sure=blocks.sure,
+        doubtful=blocks.doubtful,
+        coins=coins,
+        people=len(people),
+        ids=people.ids,
+        ring=ring,
+    )
+    notes = _notes(mixed, edges, loss, is_wanted=mean_degree > 0 and len(people) > 1)
+    return PlannedFriendships(plan, Expectation(scale, edges, loss, notes, people.fitness, balance))

@@ -1,18 +1,13 @@
 """Everything that fixes the probability of each pair, arranged for bounds on whole cells."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from usn_gpu.model.people import People
 from usn_gpu.sampler.cells import CellTree
+from usn_gpu.sampler.loops.cells import CellModel
 
 
-@dataclass(frozen=True)
-class PairModel:
+class PairModel(NamedTuple):
     people: People
     tree: CellTree
-    decay: np.ndarray  # by offset in rows and columns
-    scale: np.ndarray  # (groups, groups)
-    mass: np.ndarray  # (cells, groups): total fitness
-    fittest: np.ndarray  # (cells, groups): greatest fitness
+    cells: CellModel

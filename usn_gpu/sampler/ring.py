@@ -5,14 +5,15 @@ Their decay has a tight bound, so that few pairs are tried for each that is link
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.compute.order import order_by
 from usn_gpu.compute.plan import Ring, RingLevel
-from usn_gpu.inputs.territory import Territory, morton_codes
-from usn_gpu.model.people import People
 from usn_gpu.model.streams import Stream, stream_keys, words
+from usn_gpu.sampler.pairs import PairModel
+from usn_gpu.scenario.territory import Territory, morton_codes
 
 _TURN = 1 << 53
 _AROUND = np.array([(up, across) for up in (-1, 0, 1) for across in (-1, 0, 1)])
@@ -20,10 +21,15 @@ _AROUND = np.array([(up, across) for up in (-1, 0, 1) for across in (-1, 0, 1)])
 _GRADE_EDGES = 2.0 * 8.0 ** np.arange(5)
 
 
-def _cells(
-    territory: Territory, decay: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Each level's first tile of each cell, (cells, 9) neighbours or -1, and their 9 bounds."""
+class _Cells(NamedTuple):
+    """The cells of one level."""
+
+    first: np.ndarray  # tile of each
+    neighbours: np.ndarray  # (cells, 9), or -1 where there is none
+    bounds: np.ndarray  # the greatest decay to each of the 9
+
+
+def _cells(territory: Territory, decay: np.ndarray) -> Iterator[_Cells]:
     (row, col), padded = territory.local, np.pad(decay, ((0, 1), (0, 1)))
     for shift in range(32):
         if shift == 0:
@@ -34,26 +40,23 @@ def _cells(
             bounds = max(padded[up, 0], padded[0, across]) * _AROUND.any(axis=1)
         is_last = max(territory.shape) <= 2 << shift
         if is_last and shift:  # one cell for all takes fewer looks than four
-            yield np.zeros(1, np.int64), np.zeros((1, 1), np.int64), bounds[:1]
+            yield _Cells(np.zeros(1, np.int64), np.zeros((1, 1), np.int64), bounds[:1])
             return
         code = morton_codes(row >> shift, col >> shift)
         first = np.flatnonzero(np.diff(code, prepend=-1))
         north, east = (
-            (own[first, None] >> shift) + step
-            for own, step in zip((row, col), _AROUND.T, strict=True)
+            (axis[first, None] >> shift) + step
+            for axis, step in zip((row, col), _AROUND.T, strict=True)
         )
         wanted = morton_codes(np.maximum(north, 0), np.maximum(east, 0))
-        found = np.minimum(np.searchsorted(code[first], wanted), len(first) - 1)
-        yield (
-            first,
-            np.where((code[first[found]] == wanted) & (north >= 0) & (east >= 0), found, -1),
-            bounds,
-        )
+        nearest = np.minimum(np.searchsorted(code[first], wanted), len(first) - 1)
+        exists = (code[first[nearest]] == wanted) & (north >= 0) & (east >= 0)
+        yield _Cells(first, np.where(exists, nearest, -1), bounds)
         if is_last:
             return
 
 
-def _level(cells: tuple, reach_by_tile: np.ndarray, fittest: float, strength: float) -> RingLevel:
+def _level(cells: _Cells, reach_by_tile: np.ndarray, fittest: float, strength: float) -> RingLevel:
     """`reach_by_tile` is (tiles, grades, groups)."""
     first, neighbours, bounds = cells
     tiles, grades, _ = reach_by_tile.shape
@@ -72,15 +75,15 @@ def _level(cells: tuple, reach_by_tile: np.ndarray, fittest: float, strength: fl
 
 
 def plan_ring(
-    people: People,
+    model: PairModel,
     territory: Territory,
-    pairs: tuple[np.ndarray, np.ndarray, np.ndarray],
+    position: np.ndarray,
     strength: float,
     edges: float,
     seed: int,
 ) -> Ring:
-    """`pairs` holds the decay table, the groups' scale and everyone's position."""
-    (decay, scale, position), fitness, tiles = pairs, people.fitness, len(territory.row)
+    people, decay, scale = model.people, model.cells.decay, model.cells.scale
+    fitness, tiles = people.fitness, len(territory.row)
     limits = _GRADE_EDGES * fitness.mean()
     grade = np.searchsorted(limits[limits < fitness.max()], fitness)
     grades, groups = int(grade.max()) + 1, len(scale)
@@ -93,7 +96,7 @@ def plan_ring(
     reach = np.zeros((tiles, grades, groups))
     for group in range(groups):
         np.maximum(reach, fittest[group, ..., None] * scale[group], out=reach)
-    levels = [_level(own, reach, fitness.max(), strength) for own in _cells(territory, decay)]
+    levels = [_level(cells, reach, fitness.max(), strength) for cells in _cells(territory, decay)]
     levels = [level for level in levels if len(level.lists)]
 
     place = words(seed, Stream.RING, 0, np.arange(len(people)))

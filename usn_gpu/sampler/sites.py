@@ -9,17 +9,18 @@ import numpy as np
 from usn_gpu.compute.order import ranks_within
 from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks, Coins, SamplingPlan
 from usn_gpu.model.decay import round_to_24_bits
-from usn_gpu.model.sites import Sites
-from usn_gpu.model.streams import Stream, generator, stream_keys
+from usn_gpu.model.sites import Sites, TieChances
+from usn_gpu.model.streams import generator, stream_keys
 
 
 def plan_ties(
-    sites: Sites, within: np.ndarray, across: np.ndarray, people: int, seed: int, stream: Stream
+    sites: Sites, chances: TieChances, people: int, seed: int, stream: int
 ) -> SamplingPlan:
     members, keys = len(sites.members), stream_keys(seed, stream, 3)
+    within, across, _ = chances
     shared = across[sites.site_of_group]
     sizes = sites.group_size, np.bincount(sites.site_of_group, sites.group_size).astype(np.int64)
-    size, stop = np.concatenate(sizes), np.concatenate([np.cumsum(own) for own in sizes])
+    size, stop = np.concatenate(sizes), np.concatenate([np.cumsum(part) for part in sizes])
     chance = np.append((within - shared) / np.maximum(1 - shared, 1e-30), across) * (size > 1)
 
     rare = np.flatnonzero((chance > 0) & (chance <= COIN_THRESHOLD))

@@ -55,28 +55,31 @@ def plain_name(name: str) -> str:
 
 
 @cache
-def _known() -> dict[str, Country]:
+def _countries_by_name() -> dict[str, Country]:
     import pycountry
 
-    found = {plain_name(text): _KOSOVO for text in (*_KOSOVO, *_ALIASES["XKX"].split(", "))}
+    by_name = {plain_name(text): _KOSOVO for text in (*_KOSOVO, *_ALIASES["XKX"].split(", "))}
     short: dict[str, list[Country]] = {}
     for entry in pycountry.countries:
         usual = getattr(entry, "common_name", entry.name)
         country = Country(usual, entry.alpha_2, entry.alpha_3)
         names = [*country, entry.name, getattr(entry, "official_name", usual), entry.numeric]
         names += _ALIASES.get(country.iso3, usual).split(", ")
-        found |= dict.fromkeys(map(plain_name, names), country)
+        by_name |= dict.fromkeys(map(plain_name, names), country)
         short.setdefault(plain_name(entry.name.partition(",")[0]), []).append(country)
-    return {name: only for name, (only, *others) in short.items() if not others} | found
+    return {name: only for name, (only, *others) in short.items() if not others} | by_name
 
 
 def find_country(name: str) -> Country:
-    known = _known()
-    if (country := known.get(plain_name(name))) is not None:
+    by_name = _countries_by_name()
+    if (country := by_name.get(plain_name(name))) is not None:
         return country
-    names = [text for text in known if len(text) > 3]
+    names = [text for text in by_name if len(text) > 3]
     near = [text for text in names if plain_name(name) in text.split()]
     near += nearest(plain_name(name), names, 3)
-    choices = [f"'{own.name}' ({own.iso3})" for own in dict.fromkeys(known[text] for text in near)]
+    choices = [
+        f"'{choice.name}' ({choice.iso3})"
+        for choice in dict.fromkeys(by_name[text] for text in near)
+    ]
     hint = f" Did you mean {' or '.join(choices[:4])}?" if choices else ""
     raise InputError(f"'{name[:60]}' is not a country.{hint} Give a name, or a code such as ITA.")

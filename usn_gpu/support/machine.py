@@ -25,8 +25,8 @@ def _cgroup_folders() -> list[Path]:
     folders = []
     for _, controller, place in (line.split(":", 2) for line in lines):
         if controller in ("", "memory"):
-            own = Path(place.lstrip("/"))
-            folders += [_CGROUP / controller / part for part in (own, *own.parents)]
+            group = Path(place.lstrip("/"))
+            folders += [_CGROUP / controller / part for part in (group, *group.parents)]
     return [folder for folder in folders if folder.is_dir()]
 
 

@@ -3,40 +3,42 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
 
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError, create_model
+from typing_extensions import TypedDict
 
 from usn_gpu.errors import InputError
+from usn_gpu.support.types import Settings, Unchecked
 
-NETWORK_FORMAT, NETWORK_VERSION = "usn-gpu network", 2
+NETWORK_FORMAT, NETWORK_VERSION = "usn-gpu network", 3
 NETWORK_MANIFEST, STORED_INPUTS = "manifest.json", "inputs.npz"
-
-
-class Shape(BaseModel):
-    """What a part of a stored file must hold. It may hold more."""
-
-    model_config = ConfigDict(
-        strict=True, allow_inf_nan=False, protected_namespaces=(), defer_build=True
-    )
 
 
 def damaged(path: Path, problem: str) -> InputError:
     return InputError(f"{path} is damaged or was edited: {problem}. Restore a copy.")
 
 
-def check_shape(content: dict[str, Any], shape: type[Shape], path: Path) -> None:
+@cache  # one entry for each shape in our source
+def _checker(shape: type) -> type[BaseModel]:
+    rules = ConfigDict(strict=True, allow_inf_nan=False, protected_namespaces=())
+    return create_model("Stored", __config__=rules, content=(shape, ...))
+
+
+def check_shape(content: Settings, shape: type, path: Path) -> None:
+    """`shape` is a TypedDict of what the file must hold. It may hold more."""
     try:
-        shape.model_validate(content)
+        _checker(shape)(content=content)
     except ValidationError as error:
         fault = error.errors()[0]
-        key, said = ".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, ")
-        problem = f"it lacks '{key}'" if fault["type"] == "missing" else f"{key}: {said}"
-        raise damaged(path, problem.removeprefix(": ")) from None
+        key, problem = ".".join(map(str, fault["loc"][1:])), fault["msg"]
+        problem = f"it lacks '{key}'" if fault["type"] == "missing" else f"{key}: {problem}"
+        raise damaged(path, problem) from None
 
 
-def read_json(path: Path) -> dict[str, Any] | None:
+def read_json(path: Path) -> Settings | None:
     """A file's JSON object, or None if it has none."""
     try:
         content = json.loads(path.read_bytes())
@@ -45,8 +47,8 @@ def read_json(path: Path) -> dict[str, Any] | None:
     return content if isinstance(content, dict) else None
 
 
-def check_version(record: dict[str, Any], path: Path, newest: int) -> None:
-    version = record.get("format_version")
+def check_version(content: Settings, path: Path, newest: int) -> None:
+    version = content.get("format_version")
     if isinstance(version, int) and version > newest:
         raise InputError(
             f"{path} has format version {version}, newer than the {newest} that this usn-gpu "
@@ -56,21 +58,29 @@ def check_version(record: dict[str, Any], path: Path, newest: int) -> None:
         raise InputError(f"{path} is damaged: it has no valid format_version. Restore a copy.")
 
 
-class _Provenance(Shape):
+class _Provenance(TypedDict):
     seed: NonNegativeInt
-    config: dict[str, Any]
+    config: Settings
     input_hashes: dict[str, str]
-    files: dict[str, dict[str, Any]]
+    files: dict[str, Settings]
 
 
-def checksum(manifest: dict[str, Any]) -> str:
-    """Of all that decides the graph or its figures. The name and credit may be edited."""
-    covered = {key: manifest.get(key) for key in ("seed", "counts", "model", "input_hashes")}
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def checksums(manifest: Mapping[str, Unchecked]) -> dict[str, str]:
+    """Of what decides the graph, which 0.1.0 checks too, and of the rest.
+
+    The name and the credit may be edited.
+    """
+    deciding = {key: manifest.get(key) for key in ("seed", "counts", "model", "input_hashes")}
     config = manifest["config"] | {"name": None, "credit": None}
-    return hashlib.sha256(json.dumps([covered, config], sort_keys=True).encode()).hexdigest()
+    rest = {key: manifest[key] for key in manifest.keys() - {*deciding, "config", "files"}}
+    return {"sha256": _digest([deciding, config]), "sha256_of_the_rest": _digest(rest)}
 
 
-def read_network_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, Any]:
+def read_network_manifest(folder: Path, shown: str | os.PathLike) -> Settings:
     path = folder / NETWORK_MANIFEST
     if not path.is_file():
         if (folder / "sweep.json").is_file():
@@ -81,7 +91,9 @@ def read_network_manifest(folder: Path, shown: str | os.PathLike) -> dict[str, A
         raise InputError(f"{path} is truncated, or not usn-gpu's. Restore a copy.")
     check_version(manifest, path, NETWORK_VERSION)
     check_shape(manifest, _Provenance, path)
-    written = manifest["files"].get(path.name)  # release 0.1.0 wrote none
-    if written is not None and written.get("sha256") != checksum(manifest):
-        raise damaged(path, "its seed, counts, model or config are not as they were written")
+    written = manifest["files"].get(path.name, {})  # the first release wrote none
+    if any(written.get(name, digest) != digest for name, digest in checksums(manifest).items()):
+        raise damaged(
+            path, "its seed, counts, model, config or other keys are not as they were written"
+        )
     return manifest

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import Any
 
 # Called with the name of the current stage and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -41,7 +40,7 @@ def _in_notebook() -> bool:
 @contextmanager
 def _notebook_bar(delay: float) -> Iterator[Progress]:
     """One output that is rewritten, which needs no widgets."""
-    display: Any = importlib.import_module("IPython.display")
+    display = importlib.import_module("IPython.display")
     start, handle = time.monotonic(), display.DisplayHandle()
     last, is_shown = start + delay - _REFRESH_SECONDS, False
 

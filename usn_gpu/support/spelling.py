@@ -7,7 +7,13 @@ import shlex
 import sys
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
+
+from usn_gpu.errors import some
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
 
 FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
 
@@ -34,7 +40,7 @@ def for_shell(argument: str) -> str:
     return argument if re.fullmatch(r"[\w:./\\-]+", argument) else f'"{argument}"'
 
 
-def inert_table(table: Any) -> Any:
+def inert_table(table: "pd.DataFrame") -> "pd.DataFrame":
     """A copy of a pandas frame with all its text inert."""
     safe = table.copy()
     for name in table.columns[table.dtypes.map(lambda kind: kind.kind == "O")]:
@@ -46,9 +52,17 @@ def html_table(caption: str, rows: Iterable[Iterable[object]], header: Iterable[
     """For a notebook's cell. Dollar signs stay text, which MathJax would take for mathematics."""
 
     def row(cells: Iterable[object], tag: str) -> str:
-        texts = (f"<{tag}>{html.escape(readable(own))}</{tag}>" for own in cells)
+        texts = (f"<{tag}>{html.escape(readable(cell))}</{tag}>" for cell in cells)
         return f"<tr>{''.join(texts)}</tr>"
 
-    body = row(header, "th") + "".join(row(own, "td") for own in rows)
+    body = row(header, "th") + "".join(row(cells, "td") for cells in rows)
     title = f"<caption>{html.escape(caption)}</caption>"
     return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'
+
+
+def name_rows(name: str, lines: "np.ndarray", is_text: bool) -> str:
+    if not len(lines):
+        return name
+    unit = ("line" if is_text else "row") + "s" * (len(lines) > 1)
+    count = f" ({len(lines):,} in all)" if len(lines) > 8 else ""
+    return f"{name}, {unit} {some(lines[:9], 8)}{count}"

@@ -1,11 +1,14 @@
 """Text files as people, Windows and spreadsheets save them."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
 from usn_gpu.errors import InputError
 
+# Eurostat's letters, stars, and references to footnotes.
+FLAG = re.compile(r"( [bcdefinprsuz]{1,3}| ?[*\u2020]+| ?\(\w\)| ?\[\w{1,2}\]| \d\))$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -3,32 +3,33 @@
 import os
 from collections import Counter
 from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from usn_gpu.backend import BACKENDS
 from usn_gpu.config import ConfigSource
 from usn_gpu.errors import InputError, check_choice, warn
 from usn_gpu.support import atomic, machine
 from usn_gpu.support.progress import progress_bar
-from usn_gpu.sweeps import engine, resume
+from usn_gpu.sweeps import engine
 from usn_gpu.sweeps import folder as files
-from usn_gpu.sweeps.plan import Plan
-from usn_gpu.sweeps.worker import Job, Measure
+from usn_gpu.sweeps.measure import Measure
+from usn_gpu.sweeps.plan import Plan, Point
+from usn_gpu.sweeps.recheck import check_stored_runs
+from usn_gpu.sweeps.resume import Continuation
+from usn_gpu.sweeps.worker import Job
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from usn_gpu.sweeps.results import Sweep
 
 
-def _jobs(plan: Plan, measure: Measure | None, backend: str) -> list[Job]:
-    shared = plan.figures, plan.keys, plan.file.keep_networks, plan.file.refine, measure, backend
-    distinct = {point.id: point for point in plan.points}
+def _jobs(plan: Plan, points: list[Point], measure: Measure | None, backend: str) -> list[Job]:
+    shared = plan.figures, backend, plan.keys, plan.file.keep_networks, plan.file.refine, measure
+    distinct = {point.id: point for point in points}
     return [Job(name, point.scenario, point.layer, *shared) for name, point in distinct.items()]
-
-
-def _is_finished(folder: Path, job: Job, seed: int) -> bool:
-    record = files.read_run(folder, job.point, seed)
-    return record is not None and record["error"] is None
 
 
 def _store(
@@ -55,7 +56,7 @@ def sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     backend: str = "auto",
     measure: Measure | None = None,
     progress: bool | None = None,
@@ -98,21 +99,26 @@ def sweep(
     if scheduler is None and client is None:
         engine.check_this_machine([point.scenario for point in plan.points], backend)
     with files.locked(folder):
-        resume.begin(folder, plan, measure)
-        jobs = _jobs(plan, measure, backend)
+        start = partial(
+            engine.start, workers=workers, scheduler=scheduler, client=client, backend=backend
+        )
+        continuation = Continuation(folder, plan, measure)
+        check_stored_runs(folder, plan, continuation.unchecked, backend, start)
+        continuation.begin()
+        jobs = _jobs(plan, continuation.points, measure, backend)
         total = len(jobs) * len(plan.seeds)
         runs = [
-            (job, seed)
+            engine.Task(job, seed)
             for job in jobs
             for seed in plan.seeds
-            if not _is_finished(folder, job, seed)
+            if not files.is_finished(folder, job.point, seed)
         ]
         try:
             if runs:
-                finished = engine.start(runs, workers, scheduler, client, backend)
+                finished = start(runs)
                 _store(folder, finished, total - len(runs), total, progress)
         finally:
-            resume.end(folder, measure)
+            continuation.end()
             result = Sweep(folder)
             result.write_tables()
     if (others := files.count_runs(folder) - total) > 0:

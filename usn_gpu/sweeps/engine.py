@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -18,20 +18,25 @@ from usn_gpu._version import __version__
 from usn_gpu.backend import count_devices, select_backend
 from usn_gpu.errors import InputError, warn
 from usn_gpu.generation.memory import check_host_memory, peak_bytes_with_analysis
-from usn_gpu.inputs.scenario import Scenario
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import machine
 from usn_gpu.sweeps import local, worker
 from usn_gpu.sweeps.worker import Job, Outcome
 
-Run = tuple[Job, int]
-Finished = Generator[tuple[Run, Outcome], None, None]
+
+class Task(NamedTuple):
+    job: Job
+    seed: int
+
+
+Finished = Generator[tuple[Task, Outcome], None, None]
 _CONNECT_SECONDS = 10
 _PATIENCE_WITH_OURS, _PATIENCE_WITH_USERS_WORKERS = 120, 3600  # seconds without any worker
 
 
-def _in_this_process(runs: Sequence[Run], at_once: int) -> Finished:
+def _in_this_process(runs: Sequence[Task], at_once: int) -> Finished:
     threads = max(1, machine.cores() // at_once)
-    pool, ahead = ThreadPoolExecutor(at_once), deque[tuple[Run, Future]]()
+    pool, ahead = ThreadPoolExecutor(at_once), deque[tuple[Task, Future]]()
     try:
         if at_once == 1:  # on this thread, which Ctrl-C reaches
             yield from ((run, worker.run(*run, threads)) for run in runs)
@@ -66,17 +71,17 @@ def _next_ended(client: Any, ended: SimpleQueue, patience: float) -> Any:
     return None
 
 
-def _on_cluster(client: Any, runs: Sequence[Run], threads: int, patience: float) -> Finished:
+def _on_cluster(client: Any, runs: Sequence[Task], threads: int, patience: float) -> Finished:
     """Keep a few runs ahead of the workers, so that memory does not grow with the sweep."""
     from distributed import KilledWorker
 
     pack = lru_cache(maxsize=2)(_pack)
-    waiting, suspects = deque(runs), deque[Run]()
-    running: dict[Any, Run] = {}
+    waiting, suspects = deque(runs), deque[Task]()
+    running: dict[Any, Task] = {}
     ended: SimpleQueue = SimpleQueue()
     has_started = False  # a cluster's first worker may wait in a queue for hours
 
-    def submit(run: Run) -> None:
+    def submit(run: Task) -> None:
         arguments = (__version__, pack(run[0]), run[1], threads)
         future = client.submit(worker.run_packed, *arguments, key=f"usn-{uuid.uuid4().hex}")
         running[future] = run
@@ -122,7 +127,7 @@ def _check_connected(client: Any) -> None:
         raise InputError("The Dask scheduler is gone. Finished runs are safe: run the sweep again.")
 
 
-def _on_users_cluster(client: Any, runs: Sequence[Run]) -> Finished:
+def _on_users_cluster(client: Any, runs: Sequence[Task]) -> Finished:
     """The user's workers are sized by the user, so each run takes one of their threads."""
     _check_connected(client)
     if not client.nthreads():
@@ -130,7 +135,7 @@ def _on_users_cluster(client: Any, runs: Sequence[Run]) -> Finished:
     return _on_cluster(client, runs, 1, _PATIENCE_WITH_USERS_WORKERS)
 
 
-def _on_scheduler(address: str, runs: Sequence[Run]) -> Finished:
+def _on_scheduler(address: str, runs: Sequence[Task]) -> Finished:
     from distributed import Client
     from distributed.utils import silence_logging_cmgr
 
@@ -154,7 +159,7 @@ def check_this_machine(scenarios: Sequence[Scenario], backend: str) -> None:
         check_host_memory(scenario, peak_bytes_with_analysis(scenario))
 
 
-def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> Finished:
+def _on_this_machine(runs: Sequence[Task], workers: int | None, backend: str) -> Finished:
     devices = count_devices(backend)
     needed = max(peak_bytes_with_analysis(job.scenario) for job in {job for job, _ in runs})
     count = local.count_workers(workers, devices, len(runs), needed)
@@ -172,7 +177,7 @@ def _on_this_machine(runs: Sequence[Run], workers: int | None, backend: str) -> 
 
 
 def start(
-    runs: Sequence[Run], workers: int | None, scheduler: str | None, client: Any, backend: str
+    runs: Sequence[Task], workers: int | None, scheduler: str | None, client: Any, backend: str
 ) -> Finished:
     """Yield each run with its outcome, as it ends."""
     if client is not None:

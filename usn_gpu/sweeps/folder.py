@@ -5,77 +5,40 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import cast
 
 from filelock import FileLock, Timeout
-from pydantic import Field, NonNegativeInt, model_validator
 
 from usn_gpu.errors import InputError
 from usn_gpu.support import atomic
-from usn_gpu.support.manifests import Shape, check_shape, check_version, read_json
+from usn_gpu.support.manifests import check_shape, check_version, damaged, read_json
+from usn_gpu.sweeps.records import RunRecord, SweepManifest
 
 MANIFEST, _LOCK = "sweep.json", ".lock"
 FORMAT, FORMAT_VERSION = "usn-gpu sweep", 1
-
-
-class _Point(Shape):
-    id: Annotated[str, Field(pattern="^[0-9a-f]+$")]
-
-
-class _ListedPoint(_Point):
-    columns: dict[str, Any]
-
-
-class _KnownPoint(_Point):
-    values: dict[str, Any]
-    settings: dict[str, Any]
-
-
-class _Options(Shape):
-    keep_networks: bool
-
-
-class _Manifest(Shape):
-    name: str
-    keys: list[str]
-    figures: list[str]
-    seeds: list[NonNegativeInt]
-    points: Annotated[list[_ListedPoint], Field(min_length=1)]
-    known_points: list[_KnownPoint]
-    options: _Options
-    measure_values: list[str] = Field(default_factory=list)
-    config: dict[str, Any]
-    input_hashes: dict[str, str]
-    versions: dict[str, str]
-
-    @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        if any(point.columns.keys() != set(self.keys) for point in self.points):
-            raise ValueError("its keys are not those of its points")
-        return self
-
-
-Record = dict[str, Any]
 
 
 def is_sweep(folder: Path) -> bool:
     return (folder / MANIFEST).is_file()
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> SweepManifest:
+    path = folder / MANIFEST
     if not is_sweep(folder):
         raise InputError(f"{folder} is not a sweep: it has no {MANIFEST}. Check the path.")
-    manifest = read_json(folder / MANIFEST) or {}
-    if manifest.get("format") == FORMAT:
-        check_version(manifest, folder / MANIFEST, FORMAT_VERSION)
-        check_shape(manifest, _Manifest, folder / MANIFEST)
-        return manifest
-    raise InputError(f"{folder / MANIFEST} is truncated, or not usn-gpu's. Restore a copy.")
+    content = read_json(path) or {}
+    if content.get("format") != FORMAT:
+        raise InputError(f"{path} is truncated, or not usn-gpu's. Restore a copy.")
+    check_version(content, path, FORMAT_VERSION)
+    check_shape(content, SweepManifest, path)
+    manifest = cast(SweepManifest, content)
+    if any(point["columns"].keys() != set(manifest["keys"]) for point in manifest["points"]):
+        raise damaged(path, "its keys are not those of its points")
+    return manifest
 
 
-def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
-    content = {"format": FORMAT, "format_version": FORMAT_VERSION, **manifest}
-    atomic.write_text(folder / MANIFEST, json.dumps(content, indent=2) + "\n")
+def write_manifest(folder: Path, manifest: SweepManifest) -> None:
+    atomic.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
 
 @contextmanager
@@ -111,25 +74,32 @@ def network_path(point: str, seed: int) -> str:
     return f"networks/{point}/{seed}"
 
 
-def read_run(folder: Path, point: str, seed: int) -> Record | None:
+def read_run(folder: Path, point: str, seed: int) -> RunRecord | None:
     """None for a run that has not ended, or whose file is damaged: it is then run again."""
-    record = read_json(folder / "runs" / point / f"{seed}.json")
-    if not record or not isinstance(record.get("error", 0), str | None):
-        return None
-    is_whole = isinstance(record.get("columns"), dict) and {"backend", "backend_reason"} <= {
-        *record
-    }
-    return record if record["error"] is not None or is_whole else None
+    content = read_json(folder / "runs" / point / f"{seed}.json") or {}
+    has_failed = isinstance(content.get("error"), str)
+    has_finished = (
+        content.get("error", "missing") is None
+        and isinstance(content.get("columns"), dict)
+        and content.keys() >= {"backend", "backend_reason"}
+    )
+    return cast(RunRecord, content) if has_failed or has_finished else None
 
 
-def write_run(folder: Path, point: str, seed: int, record: Record) -> None:
+def is_finished(folder: Path, point: str, seed: int) -> bool:
+    record = read_run(folder, point, seed)
+    return record is not None and record["error"] is None
+
+
+def first_finished_seed(folder: Path, point: str) -> int | None:
+    names = (path.stem for path in (folder / "runs" / point).glob("*.json"))
+    seeds = sorted(int(name) for name in names if name.isdecimal())
+    return next((seed for seed in seeds if is_finished(folder, point, seed)), None)
+
+
+def write_run(folder: Path, point: str, seed: int, record: RunRecord) -> None:
     atomic.write_text(folder / "runs" / point / f"{seed}.json", json.dumps(record), tidy=False)
 
 
 def count_runs(folder: Path) -> int:
     return sum(1 for _ in folder.glob("runs/*/*.json"))
-
-
-def has_finished_run(folder: Path, point: str) -> bool:
-    records = map(read_json, (folder / "runs" / point).glob("*.json"))
-    return any(record and record.get("error") is None for record in records)

@@ -4,14 +4,16 @@ import functools
 import hashlib
 import inspect
 import re
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
-from typing import Any
+from types import FunctionType
 
 import numpy as np
 
-from usn_gpu.sweeps.worker import Measure
+from usn_gpu.network import Network
+from usn_gpu.support.types import Unchecked
 
+Measure = Callable[[Network], Mapping[str, object]]
 _DEEPEST = 12
 
 
@@ -38,17 +40,17 @@ def identify(measure: Measure | None) -> str | None:
     return f"{function.__name__} {_short_hash(source)}"
 
 
-def _closure(function: Any) -> Iterator[Any]:
+def _closure(function: FunctionType) -> Iterator[object]:
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a name that has no value yet
             yield cell.cell_contents
 
 
-def _parts(value: Any) -> Any:
+def _parts(value: Unchecked) -> Iterable[object] | None:
     """What a value holds, or None if its repr says all that can be known."""
     if inspect.isfunction(value):
         code = value.__code__  # its constants, for a function that has no source
-        constants = [own for own in code.co_consts if isinstance(own, int | float)]
+        constants = [number for number in code.co_consts if isinstance(number, int | float)]
         held = [*_closure(value), value.__defaults__, value.__kwdefaults__]
         return [identify(value), sorted(map(repr, constants)), *held]
     if inspect.ismethod(value):
@@ -73,7 +75,7 @@ def _parts(value: Any) -> Any:
     return None if is_plain else [type(value).__name__, vars(value)]
 
 
-def _spelled(value: Any, depth: int) -> str:
+def _spelled(value: object, depth: int) -> str:
     if inspect.ismodule(value):
         return value.__name__
     if (parts := _parts(value)) is None:

@@ -1,7 +1,6 @@
 """The paper's three tables as one sweep, and our means beside the paper's."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from usn_gpu.config.yaml_file import read_mapping
 from usn_gpu.errors import check_choice
 from usn_gpu.support import bundled
+from usn_gpu.support.types import Foreign, Settings
 from usn_gpu.sweeps.results import Sweep
 
 PLACES = ("florence", "sabaudia")
@@ -28,7 +28,7 @@ _ASSORTATIVITY = {"florence": 0.03, "sabaudia": 0.08}
 _PATH_LENGTH = {"florence": 0.04, "sabaudia": 0.07}
 
 
-def paper_sweep(places: Sequence[str], tables: Sequence[str], seeds: int) -> dict[str, Any]:
+def paper_sweep(places: Sequence[str], tables: Sequence[str], seeds: int) -> Settings:
     for place in places:
         check_choice("place of the paper's tables", place, PLACES)
     grids = [read_mapping(bundled.sweeps()[f"paper_{table}"])["grid"] for table in tables]
@@ -41,7 +41,7 @@ def paper_sweep(places: Sequence[str], tables: Sequence[str], seeds: int) -> dic
     }
 
 
-def _tolerance(cell: Any) -> float:
+def _tolerance(cell: Foreign) -> float:
     """How far our mean is expected to lie from the paper's; NaN where a gap is only reported."""
     if cell.figure == "giant_percent":
         return 1.5 if cell.mu > 1 else 4.0 if cell.layer == "friendship" else np.nan

@@ -6,7 +6,6 @@ import json
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from pydantic import ValidationError, field_validator
 
@@ -18,20 +17,22 @@ from usn_gpu.config.schema import Config
 from usn_gpu.config.sections import Section
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
-from usn_gpu.generation.stages import layer_names
-from usn_gpu.inputs.hashes import hash_files
-from usn_gpu.inputs.scenario import Scenario, load_scenario
+from usn_gpu.generation.layers import layer_names
+from usn_gpu.generation.prepare import prepare
+from usn_gpu.inputs.provenance.hashes import digest_of_0_1
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import bundled, limits
 from usn_gpu.support.manifests import NETWORK_MANIFEST
+from usn_gpu.support.types import Settings, Unchecked
 
 _MOST_FAULTS = 10
 
 
 class SweepFile(Section):
     name: str | None = None
-    base: Any = None
-    seeds: Any
-    grid: Any = None
+    base: Unchecked = None
+    seeds: Unchecked
+    grid: Unchecked = None
     layer: str = "all"
     figures: tuple[str, ...] | None = None
     communities: bool = False
@@ -40,7 +41,7 @@ class SweepFile(Section):
 
     @field_validator("seeds")
     @classmethod
-    def _list_seeds(cls, seeds: Any) -> list[int]:
+    def _list_seeds(cls, seeds: Unchecked) -> list[int]:
         listed = list(itertools.islice(seed_sequence(seeds), limits.SWEEP_RUNS + 1))
         if not listed or len(set(listed)) < len(listed):
             raise ValueError("must be a count, or a list that has each seed once.")
@@ -54,7 +55,7 @@ class SweepFile(Section):
 
     @field_validator("grid")
     @classmethod
-    def _list_grids(cls, grid: Any) -> list[dict[str, list]]:
+    def _list_grids(cls, grid: Unchecked) -> list[dict[str, list]]:
         grids = grid if isinstance(grid, list) and grid else [{} if grid is None else grid]
         if not all(isinstance(each, dict) for each in grids):
             raise ValueError("must hold `dotted.key: [values]` lines, or a list of such grids.")
@@ -66,37 +67,53 @@ class SweepFile(Section):
 
 @dataclass(frozen=True)
 class Point:
-    values: dict[str, Any]  # as the grid gives them
+    values: Settings  # as the grid gives them
     layer: str
     scenario: Scenario
-    verbatim: bool = False  # line endings count in its hashes, as in sweeps of release 0.1.0
+    stored_id: str | None = None  # under which a folder already has its runs
+
+    def _settings_with(self, hashes: dict[str, str]) -> Settings:
+        unnamed = {"name", "credit"}
+        config = self.scenario.config.model_dump(
+            mode="json", exclude=unnamed, exclude_defaults=True
+        )
+        flat = _flatten(config)
+        for key, digest in hashes.items():
+            flat.pop(f"{key}.file", None)
+            flat.pop(f"{key}.file.file", None)
+            flat[key] = digest
+        return {**flat, "layer": self.layer}
 
     @cached_property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """All that decides a run's result but its seed, by dotted key, with hashes for files.
 
         Defaults are left out, so that a key which a later release adds changes no point's id.
         """
-        flat = _flatten(
-            self.scenario.config.model_dump(
-                mode="json", exclude={"name", "credit"}, exclude_defaults=True
-            )
-        )
-        for key, digest in self.scenario.hashes.items():
-            for name in (f"{key}.file", f"{key}.file.file"):
-                flat.pop(name, None)
-            paths = self.verbatim and self.scenario.files.get(key)
-            flat[key] = hash_files(paths, verbatim=True) if paths else digest
-        return {**flat, "layer": self.layer}
+        return self._settings_with(self.scenario.hashes)
+
+    def settings_in_0_1(self, verbatim: bool) -> Settings:
+        """As 0.1.0 recorded them, which hashed fewer files."""
+        hashes = self.scenario.hashes
+        hashes |= {
+            key: digest_of_0_1(paths, verbatim) for key, paths in self.scenario.files.items()
+        }
+        if self.scenario.residents:
+            hashes.pop("territory.boundary", None)
+        return self._settings_with(hashes)
 
     @cached_property
     def id(self) -> str:
-        return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()[:16]
+        return self.stored_id or id_of(self.settings)
 
 
-def _flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def id_of(settings: Settings) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _flatten(settings: Settings, prefix: str = "") -> Settings:
     """By dotted key, with whole numbers as floats so that 5 and 5.0 are one value."""
-    flat: dict[str, Any] = {}
+    flat: Settings = {}
     for key, value in settings.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{key}.")
@@ -105,8 +122,8 @@ def _flatten(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _setting(config: Config, key: str) -> Any:
-    value: Any = config.model_dump(mode="json")
+def _setting(config: Config, key: str) -> Unchecked:
+    value: Unchecked = config.model_dump(mode="json")
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
     return briefly(value)
@@ -114,9 +131,8 @@ def _setting(config: Config, key: str) -> Any:
 
 class Plan:
     def __init__(self, source: ConfigSource) -> None:
-        self.label, content, self.folder = read_source(
-            source, bundled.sweeps(), "sweep", "The sweep"
-        )
+        draft = read_source(source, bundled.sweeps(), "sweep", "The sweep")
+        self.label, content, self.folder = draft.label, draft.settings, draft.folder
         try:
             self.file = SweepFile.model_validate({"grid": None, **content})
         except ValidationError as error:
@@ -128,7 +144,7 @@ class Plan:
             raise InputError(f"{self.label}: base: is missing. Add it, or list bases in the grid.")
         self.points = self._expand()
 
-    def _draft(self, base: Any) -> Draft:
+    def _draft(self, base: Unchecked) -> Draft:
         if isinstance(base, dict):
             return Draft("base", base, self.folder)
         is_folder = isinstance(base, str) and base.lower() not in bundled.places()
@@ -147,14 +163,14 @@ class Plan:
             )
         return Draft.read(base)
 
-    def point(self, values: dict[str, Any]) -> Point:
+    def point(self, values: Settings) -> Point:
         overrides = dict(values)
         layer, draft = (
             overrides.pop("layer", self.file.layer),
             self._draft(overrides.pop("base", self.file.base)),
         )
-        scenario = load_scenario(draft.resolve(overrides, self.folder), draft.label)
-        check_choice("layer", layer, ["all", *layer_names(scenario)])
+        scenario = prepare(draft, overrides, self.folder)
+        check_choice("layer", layer, ["all", *layer_names(scenario.config)])
         return Point(values, layer, scenario)
 
     def _expand(self) -> list[Point]:
@@ -184,7 +200,7 @@ class Plan:
             raise list_faults(self.label, list(faults.values()))
         return list(points.values())
 
-    def columns(self, point: Point) -> dict[str, Any]:
+    def columns(self, point: Point) -> Settings:
         """A value for every grid key, also those that this point's own grid leaves as they are."""
         known = {"base": self.file.base, "layer": point.layer, **point.values}
         return {

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,9 @@ import pandas as pd
 from usn_gpu.errors import warn
 from usn_gpu.support import atomic
 from usn_gpu.support.spelling import html_table, inert_table
+from usn_gpu.support.types import Unchecked
 from usn_gpu.sweeps import folder as files
+from usn_gpu.sweeps.records import RunRecord
 from usn_gpu.sweeps.summary import grid_value, summarise
 
 _HEADLINES = ("mean_degree", "giant_percent", "transitivity", "assortativity", "path_length")
@@ -24,7 +25,7 @@ def headline_figures(figures: list[str]) -> list[str]:
     return [name for name in _HEADLINES if name in figures] or figures[:5]
 
 
-def _column(values: list[Any]) -> pd.Series:
+def _column(values: list[Unchecked]) -> pd.Series:
     """One type for a whole column, as Parquet needs: numbers, flags, or else text."""
     kinds = {type(value) for value in values} - {type(None)}
     gaps = None in values
@@ -67,7 +68,7 @@ class Sweep:
         self.backends: set[str] = set()  # each with its reason
         self._point, self.results = self._read_results()
 
-    def _runs(self) -> Iterator[tuple[int, int, files.Record]]:
+    def _runs(self) -> Iterator[tuple[int, int, RunRecord]]:
         for index, point in enumerate(self.manifest["points"]):
             for seed in self.manifest["seeds"]:
                 if record := files.read_run(self.folder, point["id"], seed):
@@ -80,7 +81,11 @@ class Sweep:
             row = {
                 "seed": seed,
                 **record.get("columns", {}),
-                **{name: record[name] for name in ["community_method"] if name in record},
+                **(
+                    {"community_method": method}
+                    if (method := record.get("community_method"))
+                    else {}
+                ),
                 "backend": record.get("backend"),
                 "error": record["error"],
             }
@@ -117,8 +122,8 @@ class Sweep:
     @property
     def summarised(self) -> list[str]:
         """The columns of `results` that `summary` has a mean of."""
-        own = self.summary.columns.drop(self.keys)
-        return [name.removesuffix("_mean") for name in own if name.endswith("_mean")]
+        columns = self.summary.columns.drop(self.keys)
+        return [name.removesuffix("_mean") for name in columns if name.endswith("_mean")]
 
     @property
     def varied_keys(self) -> list[str]:
@@ -155,7 +160,7 @@ class Sweep:
             [
                 *(grid_value(row[key]) for key in self.keys),
                 row["runs"],
-                *(row[f"{own}_mean"] for own in names),
+                *(row[f"{figure}_mean"] for figure in names),
             ]
             for row in shown.to_dict("records")
         ]

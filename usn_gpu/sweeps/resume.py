@@ -2,90 +2,119 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from usn_gpu.errors import InputError
 from usn_gpu.generation.manifest import versions
 from usn_gpu.model.streams import MODEL_REVISION
+from usn_gpu.support.sources import digest_of_all
+from usn_gpu.support.types import Settings
 from usn_gpu.sweeps import folder as files
-from usn_gpu.sweeps.measure import held_values, identify
-from usn_gpu.sweeps.plan import Plan
-from usn_gpu.sweeps.worker import Measure
+from usn_gpu.sweeps.measure import Measure, held_values, identify
+from usn_gpu.sweeps.plan import Plan, Point, id_of
+from usn_gpu.sweeps.records import KnownPoint, Options, SweepManifest
 
 
-def _differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+def _differences(before: Settings, now: Settings) -> list[str]:
     return [key for key in {**before, **now} if before.get(key) != now.get(key)]
 
 
-def _changes(stored: dict[str, Any], plan: Plan, options: dict[str, Any]) -> list[str]:
-    changed = _differences(stored["options"], options)
-    for known in stored["known_points"]:
-        try:
-            point = plan.point(known["values"])
-        except InputError:
-            continue  # a point that has left the grid, and its files with it
-        if point.id != known["id"] and replace(point, verbatim=True).id == known["id"]:
-            plan.points = [
-                replace(own, verbatim=True) if own.id == point.id else own for own in plan.points
-            ]
-        else:
-            changed += _differences(known["settings"], point.settings)
-    return list(dict.fromkeys(changed))
+def _installation() -> str:
+    """A version number alone does not tell two releases, or two commits, apart."""
+    return id_of({"source": digest_of_all(), **versions()})
 
 
-def begin(folder: Path, plan: Plan, measure: Measure | None) -> None:
-    """Write the manifest, unless that would mix runs of different inputs."""
-    options = {
-        "figures": sorted(plan.figures),
-        "keep_networks": plan.file.keep_networks,
-        "measure": identify(measure),
-        "model_revision": MODEL_REVISION,
-        "refine": plan.file.refine or None,
-    }
-    known, values = [], [held_values(measure)]
-    if files.is_sweep(folder):
-        stored = files.read_manifest(folder)
-        # A point without a finished run holds nothing that could be mixed up.
-        stored["known_points"] = known = [
-            point for point in stored["known_points"] if files.has_finished_run(folder, point["id"])
-        ]
-        changed = _changes(stored, plan, options) if known else []
-        if known and "measure" not in changed:
-            accepted = stored.get("measure_values", values)  # release 0.1.0 stored none
-            changed += [] if values[0] in accepted else ["the values that measure holds"]
-            values = accepted
-        if changed:
+class Continuation:
+    """A plan, set beside what its folder already holds. Nothing is written before `begin`."""
+
+    def __init__(self, folder: Path, plan: Plan, measure: Measure | None) -> None:
+        """Refuses a folder whose runs came from other inputs."""
+        self._folder, self._plan, self._measure = folder, plan, measure
+        self._options: Options = {
+            "figures": sorted(plan.figures),
+            "keep_networks": plan.file.keep_networks,
+            "measure": identify(measure),
+            "model_revision": MODEL_REVISION,
+            "refine": plan.file.refine or None,
+        }
+        self._known: dict[str, KnownPoint] = {}
+        self._measure_values = [held_values(measure)]
+        if files.is_sweep(folder) and (changed := self._take_over(files.read_manifest(folder))):
             raise InputError(
                 f"{folder} holds runs from other inputs. Changed since then: {', '.join(changed)}. "
                 "Restore that to go on, or choose another folder."
             )
-    seen = {point["id"] for point in known}
-    new = [
-        {"id": p.id, "values": p.values, "settings": p.settings}
-        for p in plan.points
-        if p.id not in seen
-    ]
-    first = plan.points[0].scenario
-    manifest = {
-        "name": plan.file.name or "Sweep",
-        "keys": plan.keys,
-        "figures": plan.figures,
-        "seeds": plan.seeds,
-        "points": [{"id": point.id, "columns": plan.columns(point)} for point in plan.points],
-        "known_points": known + new,
-        "options": options,
-        "measure_values": values,
-        "config": first.config.model_dump(mode="json"),
-        "input_hashes": first.hashes,
-        "versions": versions(),
-    }
-    files.write_manifest(folder, manifest)
+        stored_ids = {id_of(known["settings"]): known["id"] for known in self._known.values()}
+        self.points = [replace(point, stored_id=stored_ids.get(point.id)) for point in plan.points]
 
+    def _take_over(self, stored: SweepManifest) -> list[str]:
+        """Keep the stored points that have runs, and return the names of what has changed."""
+        # A point without a finished run holds nothing that could be mixed up.
+        for known in stored["known_points"]:
+            if files.first_finished_seed(self._folder, known["id"]) is not None:
+                self._known[known["id"]] = known
+        if not self._known:
+            return []
+        # Whether another revision of the model matters is decided by running a point again.
+        changed = _differences({**stored["options"]}, {**self._options})
+        is_revised = "model_revision" in changed
+        changed = [name for name in changed if name != "model_revision"]
+        for known in self._known.values():
+            if is_revised or stored["versions"] != versions():
+                known.pop("checked_by", None)
+            changed += self._changes_of(known)
+        if "measure" not in changed:
+            accepted = stored.get("measure_values", self._measure_values)
+            if self._measure_values[0] not in accepted:
+                changed.append("the values that measure holds")
+            self._measure_values = accepted
+        return list(dict.fromkeys(changed))
 
-def end(folder: Path, measure: Measure | None) -> None:
-    """A measure may change what it holds as it runs, such as a log. It is still the same one."""
-    stored = files.read_manifest(folder)
-    if (values := held_values(measure)) not in stored["measure_values"]:
-        files.write_manifest(
-            folder, stored | {"measure_values": [*stored["measure_values"], values]}
-        )
+    def _changes_of(self, known: KnownPoint) -> list[str]:
+        try:
+            point = self._plan.point(known["values"])
+        except InputError:
+            return []  # a point that has left the grid, and its files with it
+        older_forms = (point.settings_in_0_1(verbatim) for verbatim in (False, True))
+        is_of_0_1 = "checked_by" not in known
+        if known["settings"] != point.settings and is_of_0_1 and known["settings"] in older_forms:
+            known["settings"] = point.settings
+        return _differences(known["settings"], point.settings)
+
+    @property
+    def unchecked(self) -> list[Point]:
+        """The points whose stored runs another installation made."""
+        installation = _installation()
+        return [
+            point
+            for point in {point.id: point for point in self.points}.values()
+            if point.id in self._known and self._known[point.id].get("checked_by") != installation
+        ]
+
+    def begin(self) -> None:
+        """Write the manifest. The runs of `unchecked` must have been checked by now."""
+        plan, first, installation = self._plan, self.points[0].scenario, _installation()
+        for point in self.points:
+            new: KnownPoint = {"id": point.id, "values": point.values, "settings": point.settings}
+            self._known.setdefault(point.id, new)["checked_by"] = installation
+        self._manifest: SweepManifest = {
+            "format": files.FORMAT,
+            "format_version": files.FORMAT_VERSION,
+            "name": plan.file.name or "Sweep",
+            "keys": plan.keys,
+            "figures": plan.figures,
+            "seeds": plan.seeds,
+            "points": [{"id": point.id, "columns": plan.columns(point)} for point in self.points],
+            "known_points": list(self._known.values()),
+            "options": self._options,
+            "measure_values": self._measure_values,
+            "config": first.config.model_dump(mode="json"),
+            "input_hashes": first.hashes,
+            "versions": versions(),
+        }
+        files.write_manifest(self._folder, self._manifest)
+
+    def end(self) -> None:
+        """A measure may change what it holds as it runs, such as a log. It is still the same."""
+        if (values := held_values(self._measure)) not in self._measure_values:
+            self._measure_values.append(values)
+            files.write_manifest(self._folder, self._manifest)

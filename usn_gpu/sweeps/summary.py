@@ -17,9 +17,9 @@ def summarise(grid: pd.DataFrame, values: pd.DataFrame, point: np.ndarray) -> pd
     numbers = values.select_dtypes(["number", "bool", "boolean"]).astype(float)
     rows = []
     for index in grid.index:
-        own = numbers[point == index]
-        mean, margin = mean_and_margin(own)
-        rows.append([len(own), *np.column_stack([mean, mean - margin, mean + margin]).ravel()])
+        runs = numbers[point == index]
+        mean, margin = mean_and_margin(runs)
+        rows.append([len(runs), *np.column_stack([mean, mean - margin, mean + margin]).ravel()])
     names = [f"{name}_{part}" for name in numbers for part in ("mean", "low", "high")]
     return pd.concat([grid, pd.DataFrame(rows, columns=["runs", *names])], axis=1)
 

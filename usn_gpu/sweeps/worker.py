@@ -3,10 +3,10 @@
 import math
 import pickle
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from usn_gpu.errors import InputError, UsnError
 from usn_gpu.generation.memory import check_device_memory, check_host_memory, peak_bytes
 from usn_gpu.generation.population import Populations
 from usn_gpu.generation.stages import Run
-from usn_gpu.inputs.scenario import Scenario
 from usn_gpu.network import Network
+from usn_gpu.scenario import Scenario
+from usn_gpu.sweeps.measure import Measure
+from usn_gpu.sweeps.records import RunRecord
 
-Measure = Callable[[Network], Mapping[str, Any]]
-Outcome = tuple[dict[str, Any], Network | None]
 OWN_COLUMNS = ("seed", "backend", "network", "error")
 POPULATIONS = Populations()
 
@@ -36,17 +36,22 @@ class Job:
     scenario: Scenario
     layer: str
     figures: list[str]
-    keys: list[str]
-    keep_network: bool
-    refine: bool
-    measure: Measure | None
     backend: str
+    keys: Sequence[str] = ()
+    keep_network: bool = False
+    refine: bool = False
+    measure: Measure | None = None
+
+
+class Outcome(NamedTuple):
+    record: RunRecord
+    network: Network | None = None  # if it is to be kept
 
 
 def _distributions(measures: Measures, figures: list[str]) -> dict[str, dict[str, list]]:
     """Those that cost next to nothing beside these figures, as x and y."""
     record = measures.record
-    group, starts = record.columns["age_group"], record.manifest["model"]["age_group_starts"]
+    group, starts = record.array("age_group"), record.manifest["model"]["age_group_starts"]
     by_age = ratio(
         np.bincount(group, measures.degree, len(starts)), np.bincount(group, minlength=len(starts))
     )
@@ -134,12 +139,12 @@ def _run(job: Job, seed: int, threads: int) -> Outcome:
         "warnings": network.manifest["warnings"],
         "seconds": round(time.perf_counter() - start, 3),
     }
-    return record, network if job.keep_network else None
+    return Outcome(record, network if job.keep_network else None)
 
 
 def failure(error: BaseException) -> Outcome:
     reason = str(error) if isinstance(error, UsnError) else f"{type(error).__name__}: {error}"
-    return {"error": reason}, None
+    return Outcome({"error": reason})
 
 
 def run(job: Job, seed: int, threads: int) -> Outcome:

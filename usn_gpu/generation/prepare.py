@@ -1,0 +1,37 @@
+"""From a configuration as it was written to a Scenario."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+from usn_gpu.config import Draft
+from usn_gpu.config.files import Saved, is_file
+from usn_gpu.generation import layers
+from usn_gpu.generation.caches import PROCESS
+from usn_gpu.inputs.load import load_scenario
+from usn_gpu.inputs.provenance.reader import Reader
+from usn_gpu.record.stored_inputs import read_readings
+from usn_gpu.scenario import Scenario
+from usn_gpu.scenario.reading import Reading
+from usn_gpu.support.manifests import STORED_INPUTS
+from usn_gpu.support.types import Unchecked
+
+
+def _stored_readings(saved: Saved | None) -> dict[str, Reading]:
+    if not (saved and saved.has_inputs):
+        return {}
+    path, written = saved.folder / STORED_INPUTS, saved.manifest["files"][STORED_INPUTS]
+    status = path.stat() if is_file(path) else None
+    stamp = path, status and (status.st_ino, status.st_ctime_ns)
+    return PROCESS.stored_inputs.get(stamp, partial(read_readings, path, written))
+
+
+def prepare(
+    draft: Draft,
+    overrides: Mapping[str, Unchecked] | None = None,
+    overrides_folder: Path | None = None,
+) -> Scenario:
+    """Validate it and read its inputs. Unchanged files are parsed once in a process."""
+    config = draft.resolve(layers.LayeredConfig, overrides, overrides_folder)
+    reader = Reader(PROCESS.inputs, config.saved, _stored_readings(config.saved))
+    return load_scenario(config, draft.label, reader)

@@ -1,0 +1,1 @@
+"""Ages, contacts, households, countries, surveys and people, from tables."""

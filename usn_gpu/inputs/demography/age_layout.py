@@ -1,0 +1,213 @@
+"""From an age table in any layout to one label and one number for each of its rows."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from usn_gpu.config.schema import AgesFile
+from usn_gpu.errors import some, warn
+from usn_gpu.inputs.tables import vocabulary as words
+from usn_gpu.inputs.tables.cells import Row
+from usn_gpu.inputs.tables.numbers import is_number, label
+from usn_gpu.inputs.tables.table import Table, has_number, is_total, read_table
+from usn_gpu.inputs.tables.vocabulary import sex_of, word
+from usn_gpu.scenario.band_labels import order_bands, parse_band
+from usn_gpu.support import limits
+
+_NOT_VALUES = re.compile(
+    r"year|time\w*|jahr|anno|annee|ano|jaar|(age_?)?(to|end|max|upper)\w*(?<!total)(?<!totale)"
+    r"|max_age|agegrpspan|\w*(code|codice|id)(_\w+)?"
+)
+
+
+class LabelledValues(NamedTuple):
+    table: Table  # with a row for each age
+    age_column: int | None
+    values: np.ndarray
+    summary: str  # which columns they are from
+
+
+class _Heading(NamedTuple):
+    sex: str
+    rest: str
+
+
+def _as_age(text: str) -> bool:
+    return (band := parse_band(text)) is not None and band.start < limits.OLDEST_AGE
+
+
+def _split_heading(text: str) -> _Heading:
+    """Such as `F_0_4`."""
+    parts = re.split(r"([^\W\d_]+)", text)
+    sex = next((part for part in parts if word(part) in words.MALE | words.FEMALE), "")
+    sex = sex or next((part for part in parts[:2] if word(part) in words.BOTH_SEXES), "")
+    rest = "".join(part for part in parts if part != sex).strip(" _.:,/") if sex else text
+    return _Heading(sex, rest)
+
+
+def _bands_across(row: Row) -> list[int]:
+    """The columns of a heading that spells ages from 0 on, or none."""
+    texts = [_split_heading(label(cell)).rest for cell in row.cells]
+    columns = [at for at, text in enumerate(texts) if _as_age(text)]
+    spelled = {parse_band(texts[at]) for at in columns if not is_number(texts[at])}
+    starts = [parse_band(texts[at]).start for at in columns]  # type: ignore[union-attr]
+    counted = len(columns) > 7 and starts == sorted(set(starts))
+    return columns if 0 in starts and len(set(starts)) > 1 and (len(spelled) > 1 or counted) else []
+
+
+def _lengthened(table: Table) -> Table:
+    """A table with ages across its columns, as one with a row for each."""
+    found = (at for at, row in enumerate(table.rows[:-1][:10]) if _bands_across(row))
+    if (top := next(found, None)) is None or any(map(_is_data, table.rows[:top])):
+        return table
+    across, wide = _bands_across(table.rows[top]), table.below(top + 1)
+    if not all(is_number(wide.rows[0].cells[at]) for at in across[:2]):
+        return table
+    totals = [at for at, name in enumerate(wide.names) if is_total(name) or sex_of(name)]
+    kept = [at for at in range(table.width) if at not in across + totals and not wide.is_index(at)]
+    rows = [Row(table.rows[top].line, [*(wide.names[at] for at in kept), "sex", "age", "value"])]
+    for line, cells in wide.rows:
+        for at in across:
+            sex, band = _split_heading(label(table.rows[top].cells[at]))
+            sex = sex or _split_heading(wide.full_names[at]).sex
+            rows.append(
+                Row(line, [*(f"{label(cells[other])} " for other in kept), sex, band, cells[at]])
+            )
+    return replace(table, rows=rows)
+
+
+def _is_data(row: Row) -> bool:
+    """Whether a row holds a range of ages, or a number beside an age or the word for a total."""
+    spelled = [parse_band(text) if _as_age(text) else None for text in map(label, row.cells)]
+    if any(band and band.stop != band.start + 1 for band in spelled):
+        return True
+    numbers = [i for i, cell in enumerate(row.cells) if is_number(cell)]
+    bands = [i for i, cell in enumerate(row.cells) if spelled[i] or is_total(cell)]
+    if any(word(cell) in words.AGE for cell in row.cells):
+        return False
+    return any(i != j for i in numbers for j in bands) or len(numbers) == len(row.cells)
+
+
+def _parted(table: Table, source: AgesFile) -> Table:
+    first = next((index for index, row in enumerate(table.rows) if _is_data(row)), None)
+    if first is None and source.bands:
+        first = next(index for index, row in enumerate(table.rows) if has_number(row))
+    if first is None:
+        raise table.fault("no row holds an age band and a number, such as `0-17,15.1`.")
+    for row in table.rows[:first]:
+        texts = [label(cell) for cell in row.cells if not is_number(cell)]
+        if len(texts) < table.width and texts and any(map(str.isdigit, texts[0])):
+            order_bands(texts[:1], [table.place(row)])  # data, not a header
+    return table.below(first)
+
+
+def _age_column(table: Table, source: AgesFile) -> int | None:
+    if source.age_column is not None:
+        return table.column(source.age_column, "age_column")
+
+    def evidence(column: int) -> tuple:
+        texts, name = set(table.texts(column)), word(table.names[column])
+        spelled = sum(_as_age(text) and not is_number(text) for text in texts)
+        likely = bool(words.AGE & set(name.split("_"))), not table.is_index(column), "0" in texts
+        return spelled > len(texts) / 2, name in words.AGE, spelled, len(texts) > 1, *likely
+
+    return max(range(table.width), key=evidence) if table.width > 1 else None
+
+
+def _value_columns(table: Table, source: AgesFile, age_column: int | None) -> list[int]:
+    """One column, or several to add up."""
+    if source.column is not None:
+        names = [source.column] if isinstance(source.column, str) else source.column
+        return list(dict.fromkeys(table.column(name, "column") for name in names))
+    candidates = [
+        at
+        for at in range(table.width)
+        if at != age_column and any(map(is_number, table.texts(at))) and not table.is_index(at)
+    ]
+    names = [word(name) for name in table.names]
+    if len(candidates) > 1:
+        named = [at for at in candidates if names[at] in words.SHARES]
+        candidates = [
+            at
+            for at in candidates
+            if not (names[at] in words.SEX or _NOT_VALUES.fullmatch(names[at]))
+        ]
+        by_sex = {at: sex for at in candidates if (sex := sex_of(table.full_names[at]))}
+        both = [at for at in candidates if names[at] in words.BOTH_SEXES and at not in by_sex]
+        if len(named) == 1 or (len(both) == 1 and len(candidates) == 1 + len(by_sex)):
+            return named if len(named) == 1 else both
+        if len(candidates) == 2 and set(by_sex.values()) == {"male", "female"}:
+            return candidates
+    if len(candidates) != 1:
+        choices = some((table.full_names[at] for at in candidates or range(table.width)), 30)
+        raise table.fault(
+            "cannot tell which column holds the shares or counts. Name it with `column`, or list "
+            f"several to add up.{f' Columns: {choices}.' if table.headings else ''}"
+        )
+    return candidates
+
+
+def _both_sexes(table: Table, column: int, values: np.ndarray) -> np.ndarray | None:
+    """The rows that count everyone once, if this column tells the sexes apart."""
+    texts = np.array([word(text) for text in table.texts(column)])
+    kinds = set(texts.tolist())
+    apart = {kind for kind in kinds if kind in words.MALE | words.FEMALE}
+    if len(apart) != 2 and word(table.names[column]) not in words.SEX:
+        return None
+    if len(whole := kinds & words.BOTH_SEXES or kinds & {""}) == 1:
+        return texts == whole.pop()
+    sums = {kind: values[texts == kind].sum() for kind in sorted(kinds)}
+    if len(kinds) == 3:  # codes, of which one may stand for the other two together
+        largest = max(sums, key=sums.__getitem__)
+        return texts == largest if np.isclose(2 * sums[largest], values.sum(), rtol=0.005) else None
+    return texts != "" if len(kinds) == 2 and not kinds & {"0", "9"} else None
+
+
+def read_labelled_values(source: AgesFile) -> LabelledValues:
+    table = _parted(_lengthened(read_table(source)), source)
+    age_column = _age_column(table, source)
+    columns = _value_columns(table, source, age_column)
+    summary = " + ".join(table.full_names[at] or f"column {at + 1}" for at in columns)
+    parts = table.numbers(table.rows, columns, relative=True, signed=len(columns) > 1)
+    values = parts.sum(axis=1)
+    if (negative := (parts < 0).any(axis=1)).any():
+        row = table.rows[int(negative.argmax())]
+        if (values < 0).any() or negative.mean() > 0.5:
+            raise table.fault("a count is negative, as in a pyramid's chart. Correct it.", row)
+        warn(f"{table.place(row)}: a count is negative. It is added to the others; check it.")
+    if age_column is None or max(Counter(table.texts(age_column)).values()) == 1:
+        return LabelledValues(table, age_column, values, summary)
+
+    ages = table.texts(age_column)
+    # A column tells tables apart if it differs among the rows of one age, and is not a count.
+    varying = [
+        at
+        for at in range(table.width)
+        if at not in (age_column, *columns) and not table.is_index(at)
+        if len(set(zip(ages, texts := table.texts(at), strict=True))) > len(set(ages))
+        if 2 * len(set(texts)) <= len(texts) or not all(map(is_number, texts))
+    ]
+    picks = {at: rows for at in varying if (rows := _both_sexes(table, at, values)) is not None}
+    if not picks and not varying:
+        return LabelledValues(
+            table, age_column, values, summary
+        )  # the bands' own check names the repeat
+    sex, picked = next(iter(picks.items()), (age_column, np.ones(len(ages), bool)))
+    if max(Counter(zip(ages, table.texts(sex), strict=True)).values()) > 1:
+        raise table.ask_where(
+            "each age stands", [at for at in varying if at not in picks] or varying
+        )
+    sums: Counter[str] = Counter()
+    first_rows: dict[str, Row] = {}
+    for at in np.flatnonzero(picked):
+        sums[ages[at]] += values[at]
+        first_rows.setdefault(ages[at], table.rows[at])
+    if len(set(Counter(np.array(ages)[picked].tolist()).values())) > 1:
+        raise table.fault("some ages are given for one sex alone. Give every age for both.")
+    table = replace(table, rows=list(first_rows.values()))
+    return LabelledValues(
+        table, age_column, np.array(list(sums.values())), f"{summary}, both sexes"
+    )

@@ -1,0 +1,1 @@
+"""Rasters, boundaries and places to a Territory."""

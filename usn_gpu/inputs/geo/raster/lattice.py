@@ -1,0 +1,57 @@
+"""Where tiles lie: on the raster's own grid if its squares are true, else in a local projection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+from rasterio import Affine
+
+from usn_gpu.scenario.projection import (
+    DEGREES,
+    EARTH,
+    distortion,
+    in_metres,
+    local_projection,
+    transformer,
+)
+
+# No flat map of a country is as true as that of a city can be.
+_CITY_WIDTH, _CITY_DISTORTION, _COUNTRY_DISTORTION = 300e3, 0.01, 0.02
+
+
+@dataclass(frozen=True)
+class Lattice:
+    crs: CRS
+    anchor: tuple[float, float]  # a corner of some tile
+    tile_size: float
+    ground: CRS  # equal-area and centred on the place, for measuring areas
+
+    @property
+    def crs_name(self) -> str:
+        authority = self.crs.to_authority(min_confidence=100) if self.crs != self.ground else None
+        return ":".join(authority) if authority else self.crs.srs.removesuffix(" +type=crs")
+
+
+def _is_true(crs: CRS, lon: np.ndarray, lat: np.ndarray) -> bool:
+    if not in_metres(crs) or len(lon) < 2:
+        return False
+    width = EARTH.inv(lon[0], lat[0], lon[-1], lat[-1])[2]
+    worst = distortion(crs, *transformer(DEGREES, crs).transform(lon, lat))
+    return worst <= (_CITY_DISTORTION if width < _CITY_WIDTH else _COUNTRY_DISTORTION)
+
+
+def _anchor(edge: float, pixel: float) -> float:
+    """Round coordinates if pixel edges fall on them, as in census grids; else the raster's edge."""
+    return 0.0 if abs(edge / pixel - round(edge / pixel)) < 1e-6 else edge
+
+
+def choose_lattice(
+    crs: CRS, affine: Affine, covering: np.ndarray, outline: np.ndarray | None, tile_size: float
+) -> Lattice:
+    """`covering` holds the lon and lat of points over the grid, `outline` the boundary's."""
+    lon, lat = covering
+    ground = local_projection(*((lon, lat) if outline is None else outline.T))
+    if affine.b or affine.d or not _is_true(crs, lon, lat):
+        return Lattice(ground, (0.0, 0.0), tile_size, ground)
+    anchor = _anchor(affine.c, affine.a), _anchor(affine.f, affine.e)
+    return Lattice(crs, anchor, tile_size, ground)

@@ -1,0 +1,101 @@
+"""A vector grid: squares, hexagons or any other areas, each with its residents."""
+
+import numpy as np
+import pyarrow as pa
+import shapely
+from rasterio import Affine
+
+from usn_gpu.compute.chunks import spans
+from usn_gpu.config.schema import GridFile, TerritoryConfig
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.geo.boundary import Boundary, polygon_parts
+from usn_gpu.inputs.geo.raster import clip
+from usn_gpu.inputs.geo.raster.cells import CellTable
+from usn_gpu.inputs.geo.raster.grid import Grid
+from usn_gpu.inputs.geo.raster.lattice import choose_lattice
+from usn_gpu.inputs.geo.raster.tally import Tally
+from usn_gpu.inputs.geo.vectors import read_features
+from usn_gpu.inputs.tables.listing import Listing, picked
+from usn_gpu.scenario.projection import DEGREES, parse_crs, transformer
+
+_SHAPES_AT_ONCE = 1 << 15
+
+
+class Areas:
+    def __init__(
+        self, shapes: np.ndarray, listing: Listing, crs: str, config: TerritoryConfig
+    ) -> None:
+        self.name, self._config, self._crs = listing.name, config, parse_crs(crs, listing.name)
+        at = listing.residents(config.variable, ())
+        self.variable, self._values = (
+            listing.names[at],
+            CellTable.residents(listing, at, config.nodata),
+        )
+        self._shapes = shapely.make_valid(shapes)
+        if len(rows := np.flatnonzero(~(shapely.area(self._shapes) > 0) & (self._values > 0))):
+            raise listing.fault("residents stand in a feature without an area. Correct it.", rows)
+
+    def tally(self, boundary: Boundary | None) -> Tally:
+        shapes, values, config = self._shapes, self._values, self._config
+        whole = shapely.bounds(shapes)
+        if boundary:
+            shapely.prepare(area := boundary.to(self._crs))
+            # A tile whose centre is inside keeps all its residents, also from beyond the boundary.
+            reach = area
+            if config.clip == "tile_centres":
+                metres = (
+                    111e3 * np.cos(np.radians(area.centroid.y)) if self._crs.is_geographic else 1
+                )
+                reach = area.buffer(config.tile_size / metres)
+            near = shapely.intersects(reach, shapes)
+            if not near.any():
+                raise clip.misses(boundary, self.name, *self._covering(whole))
+            shapes, values = shapes[near], values[near]
+        west, south, east, _ = (bounds := shapely.bounds(shapes)).T
+        are_squares = np.allclose(shapely.area(shapes), (east[0] - west[0]) ** 2)
+        # Tiles share the corners of squares, and otherwise have round coordinates.
+        side = east[0] - west[0]
+        affine = Affine(side, 0, west[0], 0, side, south[0]) if are_squares else Affine.identity()
+        outline = shapely.get_coordinates(boundary.to(DEGREES)) if boundary else None
+        lattice = choose_lattice(
+            self._crs, affine, self._covering(bounds), outline, config.tile_size
+        )
+        if config.unit == "per_km2":
+            convert = transformer(self._crs, lattice.ground).transform
+            flat = shapely.transform(shapes, lambda points: np.column_stack(convert(*points.T)))
+            values = values * shapely.area(flat) / 1e6
+        shapes, density = shapes[values > 0], values[values > 0] / shapely.area(shapes[values > 0])
+        if boundary and config.clip != "tile_centres":
+            cut = ~shapely.covers(area, shapes)
+            shapes[cut] = shapely.intersection(shapes[cut], area)
+        tally, (parts, source) = Tally(self.name, lattice, config), polygon_parts(shapes)
+        residents, tally.cells = density[source] * shapely.area(parts), len(shapes)
+        for span in spans(len(parts), _SHAPES_AT_ONCE):
+            tally.add_shapes(parts[span], residents[span], self._crs)
+        return tally
+
+    def _covering(self, bounds: np.ndarray) -> np.ndarray:
+        x, y = np.meshgrid(
+            *np.linspace(np.nanmin(bounds[:, :2], 0), np.nanmax(bounds[:, 2:], 0), 5).T
+        )
+        points = np.array(transformer(self._crs, DEGREES).transform(x.ravel(), y.ravel()))
+        if not (np.abs(points[1]) <= 90).all():
+            raise InputError(
+                f"{self.name} lies outside the area of {self._crs.name}. Check its CRS."
+            )
+        return points
+
+
+def read_shapes(source: GridFile, config: TerritoryConfig) -> Areas | Grid:
+    shapes, listing, crs = read_features(source.file, source.layer, attributes=True)
+    listing = picked(listing, source.where)
+    shapes = shapes[listing.lines]
+    if not len(shapes) or not (crs := crs or config.crs):
+        problem = "has no CRS. Give it as `crs`" if len(shapes) else "has no features. Check it"
+        raise InputError(f"{listing.name} {problem}.")
+    if not (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
+        return Areas(shapes, listing, crs, config)
+    at, centres = listing.residents(config.variable, ()), shapely.get_coordinates(shapes).T
+    table = pa.table([*centres.copy(), listing.table[at]], ["x", "y", listing.names[at]])
+    named = config.model_copy(update={"variable": listing.names[at]})
+    return CellTable(Listing(listing.name, table, listing.lines, False), named, crs)

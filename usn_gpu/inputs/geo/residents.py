@@ -1,0 +1,159 @@
+"""Checking the places of a user's own residents, and laying tiles under them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from usn_gpu.compute.chunks import spans, threaded
+from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.errors import InputError
+from usn_gpu.inputs.demography import persons
+from usn_gpu.inputs.geo.tiles import check_georeference
+from usn_gpu.scenario.ages import AgeTable
+from usn_gpu.scenario.people import Outline, PeopleTable, Residents
+from usn_gpu.scenario.territory import Territory, TileList, check_lattice, is_too_wide
+from usn_gpu.support import limits, machine
+
+# In metres. Beyond five times the distance that holds 95% of the people, and then these:
+_SUSPECT, _IMPOSSIBLE = 50e3, 500e3
+_WIDEST_HOUSEHOLD = 2e3  # or two tiles
+_METRES_PER_DEGREE = 111.2e3
+_CHUNK = 1 << 16
+
+
+def _apart(
+    table: PeopleTable, size: float, one: Sequence[np.ndarray], other: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Metres between places, roughly."""
+    east, north = one[0] - other[0], one[1] - other[1]
+    if not table.in_degrees:
+        return np.sqrt(east * east + north * north) * size
+    east = (east - 360 * np.rint(east / 360)) * np.cos(np.radians(np.mean(other[1])))
+    return np.sqrt(east * east + north * north) * _METRES_PER_DEGREE
+
+
+def _check_strays(table: PeopleTable, size: float) -> tuple[str, ...]:
+    """Refuses what cannot be meant, and returns a note on what might be."""
+    x, y, few = table.x, table.y, slice(None, None, len(table.x) // 50_000 + 1)
+    centre = tuple(np.quantile(axis[few], 0.5, method="lower") for axis in (x, y))
+    distance = _apart(table, size, (x, y), centre)
+    usual = 5 * np.quantile(distance[few], 0.95, method="lower")
+    # Many rows may be swapped, so they must not count towards what is usual.
+    far = distance > _IMPOSSIBLE + 5 * np.median(distance[few])
+    if (
+        table.in_degrees
+        and far.any()
+        and (_apart(table, size, (y[far], x[far]), centre) < distance[far] / 5).all()
+    ):
+        raise InputError(f"{table.rows(far)}: longitude and latitude look swapped. Swap them back.")
+    if not (far := distance > usual + max(_SUSPECT, 10 * size)).any():
+        return ()
+    problem = (
+        f"{table.rows(far)}: this is {distance[far][0] / 1000:,.0f} km away, far from the rest."
+    )
+    across = (distance.max() + usual) / size
+    if distance.max() > usual + _IMPOSSIBLE or is_too_wide(across * across / 2, len(x)):
+        accept = " If it is right, give a `territory.bbox` that holds it." * table.in_degrees
+        raise InputError(f"{problem} Correct or remove it.{accept}")
+    return (f"{problem} Check it.",)
+
+
+def _check_inside(table: PeopleTable, outline: Outline) -> None:
+    import shapely
+
+    shapely.prepare(area := shapely.from_wkb(outline["wkb"].tobytes()))
+    if (outside := ~shapely.intersects_xy(area, table.x, table.y)).any():
+        is_swapped = shapely.intersects_xy(area, table.y[outside], table.x[outside]).all()
+        remedy = "Longitude and latitude look swapped" if is_swapped else "Correct or remove it"
+        raise InputError(f"{table.rows(outside)}: this is outside {outline['name']}. {remedy}.")
+
+
+def _outline_of_box(box: tuple[float, float, float, float]) -> Outline:
+    import shapely
+
+    return {"name": "`bbox`", "wkb": np.frombuffer(shapely.box(*box).wkb, np.uint8)}
+
+
+def _check_households(table: PeopleTable, household: np.ndarray, size: float) -> None:
+    first, distance = persons.first_members(household), np.empty(len(household))
+    homes = np.column_stack([table.x.take(first), table.y.take(first)])
+
+    def measure(span: slice) -> None:
+        home = list(homes.take(household[span], axis=0).T)
+        distance[span] = _apart(table, size, (table.x[span], table.y[span]), home)
+
+    threaded(measure, spans(len(household), _CHUNK), machine.cores())
+    if (spread := distance > max(_WIDEST_HOUSEHOLD, 2 * size)).any():
+        count = len(np.unique(household[spread]))
+        raise InputError(
+            f"{table.rows(household == household[spread][0])}: one household is spread over "
+            f"{distance[spread][0] / 1000:,.1f} km{f', as are {count - 1:,} more' * (count > 1)}. "
+            "Correct the places, or give each household a number that no other has."
+        )
+
+
+class _OnLattice(NamedTuple):
+    row: np.ndarray  # by person
+    col: np.ndarray
+    crs: str | None
+    origin: tuple[float, float] | None
+
+
+def _on_lattice(table: PeopleTable, config: TerritoryConfig) -> _OnLattice:
+    if not table.in_degrees:
+        if config.crs and not config.origin:
+            raise InputError("with row and col, give both `crs` and `origin`, or neither.")
+        return _OnLattice(table.y, table.x, config.crs, config.origin)
+    from usn_gpu.scenario.projection import (
+        DEGREES,
+        in_metres,
+        local_projection,
+        parse_crs,
+        transformer,
+    )
+
+    few, size = slice(None, None, len(table.x) // 50_000 + 1), config.tile_size
+    crs, name = parse_crs(config.crs or DEGREES, "`crs`"), config.crs
+    if not in_metres(crs):
+        crs = local_projection(table.x[few], table.y[few])
+        name = crs.srs.removesuffix(" +type=crs")
+    (x, y), project = np.empty((2, len(table.x))), transformer(DEGREES, crs).transform
+
+    def place(span: slice) -> None:
+        # pyproj takes an array of one element for a scalar, and warns.
+        lon, lat = (np.append(axis[span], axis[0]) for axis in (table.x, table.y))
+        x[span], y[span] = (axis[:-1] for axis in project(lon, lat, inplace=True))
+
+    threaded(place, spans(len(x), _CHUNK), machine.cores())
+    if (lost := ~np.isfinite(x + y)).any():
+        raise InputError(f"{table.rows(lost)}: this is outside {name}. Check it, or remove `crs`.")
+    west, south = config.origin or (float(axis.min() // size * size) for axis in (x, y))
+    row, col = np.floor((y - south) / size), np.floor((x - west) / size)
+    return _OnLattice(row, col, name, (west, south))
+
+
+def settle(table: PeopleTable, config: TerritoryConfig, outline: Outline | None) -> Residents:
+    size, notes = config.tile_size, tuple[str, ...]()
+    if table.in_degrees and (config.bbox or config.boundary):
+        if outline := outline or (config.bbox and _outline_of_box(config.bbox)):
+            _check_inside(table, outline)
+    else:
+        notes = _check_strays(table, size)
+    if table.household is not None:
+        _check_households(table, table.household, size)
+    row, col, crs, origin = _on_lattice(table, config)
+    south, west, cols = row.min(), col.min(), np.ptp(col) + 1
+    check_lattice(np.ptp(row) + 1, cols, table.name)
+    cell = ((row - south) * cols + (col - west)).astype(np.int64)
+    counts = np.bincount(cell)
+    cells = np.flatnonzero(counts)
+    tiles = TileList(cells // cols + south, cells % cols + west, counts[cells])
+    territory, order = Territory.from_tiles(table.name, tiles, size, crs, origin)
+    if crs:
+        check_georeference(territory)
+    counts[cells[order]] = np.arange(len(cells))
+    by_band = np.bincount((table.age / 5).astype(np.intp))
+    edges = np.minimum(5.0 * np.arange(len(by_band) + 1), limits.OLDEST_AGE)
+    ages = AgeTable(edges, np.round(by_band / len(cell), 12))
+    return Residents(table, counts[cell].astype(np.int32), territory, ages, notes)

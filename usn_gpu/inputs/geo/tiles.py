@@ -1,0 +1,78 @@
+"""A territory from a table of tiles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.errors import InputError, warn
+from usn_gpu.inputs.provenance.taken import took
+from usn_gpu.inputs.tables import vocabulary as words
+from usn_gpu.inputs.tables.listing import Listing, read_listing
+from usn_gpu.scenario.projection import distortion, in_metres, parse_crs
+from usn_gpu.scenario.territory import Territory, TileList
+
+ROW, COL = {"row"}, {"col", "column"}
+# Every network's tiles have these, so a table's own are left behind.
+_OWN_COLUMNS = ("tile", "lon", "lat", "row", "col", "residents")
+
+
+def check_once_each(listing: Listing, row: np.ndarray, col: np.ndarray, what: str) -> None:
+    order = np.lexsort((col, row))
+    repeats = np.flatnonzero((np.diff(row[order]) == 0) & (np.diff(col[order]) == 0))
+    if len(repeats):
+        first, second = order[repeats[0] : repeats[0] + 2]
+        earlier = listing.place([first]).rpartition(", ")[2]
+        raise listing.fault(
+            f"this {what} repeats {earlier}. List each once, or pick rows with `where`.", [second]
+        )
+
+
+def read_tiles(config: TerritoryConfig) -> Territory | None:
+    """None for a table that has no rows and columns, whose cells may have coordinates."""
+    assert config.tiles is not None
+    listing = read_listing(config.tiles, ROW, COL, words.RESIDENTS)
+    row_at, col_at = listing.find(ROW), listing.find(COL)
+    if row_at is None or col_at is None:
+        return None
+    if config.crs and not config.origin:
+        raise InputError("with `tiles`, give both `crs` and `origin`, or neither.")
+    usual = (
+        None
+        if config.variable
+        else listing.find({"residents", "population", "pop", "people", "count"})
+    )
+    at = listing.residents(config.variable, (row_at, col_at)) if usual is None else usual
+    listing = listing.without_total(at)
+    row, col, residents = (
+        listing.numbers(column, whole=True, signed=True) for column in (row_at, col_at, at)
+    )
+    if residents.min() < 0:
+        raise listing.fault("residents are negative. Write 0.", np.flatnonzero(residents < 0))
+    check_once_each(listing, row, col, "tile")
+    territory, kept = Territory.from_tiles(
+        listing.name, TileList(row, col, residents), config.tile_size, config.crs, config.origin
+    )
+    took(listing.names[at], len(listing), residents.sum())
+    if config.crs:
+        check_georeference(territory)
+    carried = listing.only(kept).carried((row_at, col_at, at))
+    return replace(
+        territory,
+        columns={name: column for name, column in carried.items() if name not in _OWN_COLUMNS},
+    )
+
+
+def check_georeference(territory: Territory) -> None:
+    crs = parse_crs(territory.crs, "`crs`")
+    if not in_metres(crs):
+        raise InputError(f"`crs` must be projected and in metres, which {territory.crs} is not.")
+    x, y = territory.centres()
+    extremes = [x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+    error = distortion(crs, x[extremes], y[extremes])
+    if not np.isfinite(error) or not np.isfinite(territory.lon_lat()).all():
+        raise InputError(f"`origin` puts the tiles outside {territory.crs}. Give it as [x, y].")
+    if error > 0.05:
+        warn(
+            f"{territory.crs} distorts distances here by {error:.0%}, so the tiles are not squares."
+        )

@@ -1,0 +1,166 @@
+"""From a configuration to a Scenario: read every input, and check that they fit together."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from usn_gpu.config.schema import (
+    Config,
+    ContactsFile,
+    CountryAges,
+    CountryContacts,
+    HouseholdsConfig,
+    SampleHouseholds,
+    TableDecay,
+    TerritoryConfig,
+)
+from usn_gpu.config.sections import OfCountry
+from usn_gpu.errors import list_faults, warn
+from usn_gpu.inputs.demography import countries
+from usn_gpu.inputs.demography.ages import read_ages
+from usn_gpu.inputs.demography.contacts import read_contacts
+from usn_gpu.inputs.demography.households import read_roles, read_sizes
+from usn_gpu.inputs.demography.survey import read_survey
+from usn_gpu.inputs.geo.decay import read_decay
+from usn_gpu.inputs.geo.tiles import read_tiles
+from usn_gpu.inputs.provenance.reader import Reader
+from usn_gpu.inputs.residents import read_residents
+from usn_gpu.scenario import CountryValues, Scenario
+from usn_gpu.scenario.ages import AgeTable, ContactMatrix
+from usn_gpu.scenario.households import Pool, RoleTable
+from usn_gpu.scenario.territory import Territory
+from usn_gpu.support import bundled
+
+_SETTINGS_WITH_HOMES = ("home", "all")
+
+
+class _HouseholdInputs(NamedTuple):
+    roles: RoleTable | None = None
+    sizes: np.ndarray | None = None
+    pool: Pool | CountryValues | None = None
+
+
+def _parse_territory(config: TerritoryConfig) -> Territory:
+    if (territory := read_tiles(config) if config.tiles else None) is None:
+        from usn_gpu.inputs.geo.raster import read_raster
+
+        territory = read_raster(config)
+    return territory
+
+
+def _read_territory(reader: Reader, config: TerritoryConfig) -> Territory | None:
+    real = config.model_copy(update={"density": "real"})
+    territory = reader.read("territory", _parse_territory, real)
+    return territory.evened() if territory and config.density == "uniform" else territory
+
+
+def _read_ages(reader: Reader, config: Config) -> AgeTable | None:
+    if isinstance(config.ages, CountryAges):
+        return reader.read("ages", countries.read_country_ages, config.ages)
+    return reader.read("ages", read_ages, config.ages)
+
+
+def _read_households(reader: Reader, config: Config) -> _HouseholdInputs:
+    section = config.households
+    if isinstance(section, HouseholdsConfig):
+        roles = reader.read("households.roles", read_roles, section.roles)
+        return _HouseholdInputs(roles, reader.read("households.sizes", read_sizes, section.sizes))
+    if isinstance(section, SampleHouseholds):
+        return _HouseholdInputs(pool=reader.read("households.sample", read_survey, section.sample))
+    read_values = partial(countries.read_fitted, "households")
+    return _HouseholdInputs(pool=reader.read("households", read_values, section))
+
+
+def _read_contacts(reader: Reader, config: Config) -> ContactMatrix | None:
+    section = config.friendship.contacts
+    if isinstance(section, CountryContacts):
+        return reader.read("friendship.contacts", countries.read_country_contacts, section)
+    return reader.read("friendship.contacts", read_contacts, section)
+
+
+def _read_country_values(reader: Reader, config: Config) -> dict[str, CountryValues]:
+    by_key = {}
+    for key, section in config.layer_sections.items():
+        if section.country_table:
+            code = getattr(section, "country", None) or countries.WORLD
+            read_values = partial(countries.read_fitted, section.country_table)
+            by_key[key] = reader.read(key, read_values, OfCountry.model_construct(country=code))
+    return {key: values for key, values in by_key.items() if values}
+
+
+def _check_decay(reader: Reader, distance: TableDecay, territory: Territory) -> None:
+    nearest = territory.tile_size / 2
+    if np.interp(nearest, distance.distances, distance.values) == 0:
+        reader.faults.append(
+            f"friendship.distance: the table is zero at {nearest:g} m, the shortest distance "
+            "there is (half a tile). Give distances in metres."
+        )
+
+
+def _check_oldest_band(
+    reader: Reader, key: str, table: RoleTable | ContactMatrix | None, ages: AgeTable
+) -> None:
+    if table and (table.bands.stop or np.inf) < ages.edges[1:][ages.shares > 0][-1]:
+        reader.faults.append(
+            f"{key}: its last age band is {table.bands.labels[-1]}, but some people are older. "
+            f"Write it as {table.bands.starts[-1]}+ if it should hold them."
+        )
+
+
+def _warn_of_double_counting(config: Config) -> None:
+    contacts, layers = config.friendship.contacts, config.layer_sections
+    is_survey = isinstance(contacts, ContactsFile) and contacts.file in bundled.tables("contacts")
+    setting = (
+        contacts.setting if isinstance(contacts, CountryContacts) else is_survey and "not_home"
+    )
+    twice = ["households"] if config.households and setting in _SETTINGS_WITH_HOMES else []
+    twice += [key for key, section in layers.items() if setting in section.counted_in]
+    if twice and config.friendship.mean_degree:
+        codes = (getattr(section, "country", None) for section in (contacts, *layers.values()))
+        country = next(filter(None, codes), "...")
+        warn(
+            f"friendship.contacts ({setting}) already holds the contacts of "
+            f"{' and '.join(twice)}, which are then counted twice. Give friendships the community "
+            f"matrix: `contacts: {{country: {country}, setting: community}}`."
+        )
+
+
+def load_scenario(config: Config, label: str, reader: Reader) -> Scenario:
+    """Read every input, or list every fault under `label`."""
+    territory: Territory | None
+    ages: AgeTable | None
+    if residents := read_residents(reader, config):
+        territory, ages = residents.territory, residents.ages
+    elif config.people:
+        raise list_faults(label, reader.faults)
+    else:
+        territory, ages = _read_territory(reader, config.territory), _read_ages(reader, config)
+    has_own_homes = residents is not None and residents.table.household is not None
+    households = _HouseholdInputs() if has_own_homes else _read_households(reader, config)
+    contacts, distance = _read_contacts(reader, config), config.friendship.distance
+    if isinstance(distance, TableDecay):
+        distance = reader.read("friendship.distance", read_decay, distance.file) or distance
+    country_values = _read_country_values(reader, config)
+    if isinstance(distance, TableDecay) and distance.values and territory:
+        _check_decay(reader, distance, territory)
+    if ages:
+        _check_oldest_band(reader, "households.roles", households.roles, ages)
+        _check_oldest_band(reader, "friendship.contacts", contacts, ages)
+    if reader.faults or territory is None or ages is None:
+        raise list_faults(label, reader.faults)
+    _warn_of_double_counting(config)
+    return Scenario(
+        config=config.without_sources(),
+        readings=reader.readings,
+        files=reader.files,
+        territory=territory,
+        ages=ages,
+        residents=residents,
+        roles=households.roles,
+        sizes=households.sizes,
+        pool=households.pool,
+        contacts=contacts,
+        distance=distance,
+        country_values=country_values,
+    )

@@ -1,0 +1,1 @@
+"""Any table's bytes to named columns: formats, numbers and headings."""

@@ -1,0 +1,1 @@
+"""The sampler's compiled loops. The module of the same name, one folder up, has the method."""

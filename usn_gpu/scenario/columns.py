@@ -1,0 +1,24 @@
+"""A column of people or of tiles, whatever it holds."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """Text of few distinct values, held without Arrow or pandas, which are slow to import."""
+
+    codes: np.ndarray
+    labels: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+
+# Plain numbers and flags are NumPy's; Arrow holds the rest: free text, dates, anything with gaps.
+Column: TypeAlias = "np.ndarray | Coded | pa.ChunkedArray"
