@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Wheels whose signatures the tests read. They are never imported beside the real environment.
-RELEASED := 'cupy-cuda12x==14.*' cuda-pathfinder 'cudf-cu12==26.10.*' 'cugraph-cu12==26.10.*' 'dask-cuda==26.10.*'
+RELEASED := 'cupy-cuda12x==14.*' cuda-pathfinder 'cudf-cu12==26.10.*' 'cugraph-cu12==26.10.*' 'pylibcugraph-cu12==26.10.*' 'rmm-cu12==26.10.*'
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc
 # The simulators, the notebook and the GPU wheels have lower bounds of their own.
 LOWEST_TESTS := $(addprefix tests/,analysis config generation inputs model places reports sampler sweeps test_promises.py record/test_storage.py exports/test_graphs_and_files.py)

@@ -1,7 +1,6 @@
 """The CPU's side of the backend Protocol."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,10 +10,14 @@ from cpu_fallback import attraction
 from usn_gpu.compute import lattice
 from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.compute.plan import SamplingPlan
-from usn_gpu.compute.protocols import Drawn, Edges, Layers, to_host
+from usn_gpu.compute.protocols import Contagion, Drawn, Edges, Generations, Layers, to_host
 
 if TYPE_CHECKING:
     from cpu_fallback.graph import CpuGraph
+
+
+def _on_host(layers: Layers) -> list[Edges]:
+    return [Edges(to_host(u), to_host(v)) for u, v in layers.values()]
 
 
 class CpuBackend:
@@ -24,17 +27,11 @@ class CpuBackend:
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
-    def exclusive(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
     def versions(self) -> dict[str, str]:
         return {}
 
-    def check_room(self, people: int, friendships: float, transform: float) -> None:
+    def check_room(self, people: int, ties: float) -> None:
         """The CPU has no memory but the host's, which the caller checks."""
-
-    def lacks_room_to_analyse(self, people: int, edges: int) -> str | None:
-        return None
 
     def attraction(
         self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
@@ -57,5 +54,16 @@ class CpuBackend:
     def graph(self, layers: Layers, people: int) -> "CpuGraph":
         from cpu_fallback.graph import CpuGraph
 
-        on_host = [Edges(to_host(u), to_host(v)) for u, v in layers.values()]
-        return CpuGraph(on_host, people, self.threads)
+        return CpuGraph(_on_host(layers), people, self.threads)
+
+    def contagion(
+        self, layers: Layers, people: int, tie_key: np.uint64, reach: np.ndarray
+    ) -> Contagion:
+        from cpu_fallback.outbreak import CpuContagion
+
+        return CpuContagion(_on_host(layers), people, tie_key, reach, self.threads)
+
+    def generations(self, layers: Layers, people: int) -> Generations:
+        from cpu_fallback.outbreak import CpuGenerations
+
+        return CpuGenerations(_on_host(layers), people, self.threads)

@@ -111,14 +111,16 @@ class CpuGraph:
         self._over_edges(loops.count_offsets, lambda part: (position, shape[1], counts[part]))
         return counts.sum(axis=0).reshape(shape)
 
-    def tally(self, index: np.ndarray, size: int) -> np.ndarray:
-        return np.bincount(index, minlength=size)
+    def tally(self, index: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(index, weights, size).astype(np.int64, copy=False)
+
+    def first_members(self, labels: np.ndarray, size: int) -> np.ndarray:
+        first = np.full(size, self._people, np.int32)
+        np.minimum.at(first, labels, np.arange(self._people, dtype=np.int32))
+        return first
 
     def _joined(self) -> list[np.ndarray]:
         return [np.concatenate(ends) for ends in zip(*self.layers, strict=True)]
-
-    def community_method(self, refine: bool) -> str:
-        return "Louvain with refinement" if refine else "Louvain"
 
     def louvain(self, refine: bool = False) -> np.ndarray:
         """The partition depends on the order of the arcs, so they are written by one thread."""

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import places, services
+from support import doubles, places, services
 
 import usn_gpu
 
@@ -50,41 +50,27 @@ def server(monkeypatch, tmp_path):
     yield from services.serve(monkeypatch, tmp_path)
 
 
-def _forget_device():
-    import usn_gpu.cuda
-    from usn_gpu.cuda import launch, probe
-
-    for cached in (probe.generation, probe.analysis, launch._module):
-        cached.cache_clear()
-    for name in (
-        "attraction",
-        "backend",
-        "graph",
-        "paths",
-        "sampling",
-    ):  # these import CuPy at the top
-        sys.modules.pop(f"usn_gpu.cuda.{name}", None)
-        vars(usn_gpu.cuda).pop(name, None)
-
-
 @pytest.fixture
 def no_gpu(monkeypatch):
-    for name in ("cupy", "cudf", "cugraph", "dask_cuda", "dask_cuda.utils"):
+    for name in (*doubles.NAMES, "pynvml"):
         monkeypatch.setitem(sys.modules, name, None)
-    _forget_device()
+    doubles.forget_device()
     yield
-    _forget_device()
+    doubles.forget_device()
 
 
 @pytest.fixture
 def host_gpu(no_gpu, monkeypatch):
     """The real GPU backend, with its kernels built for the host and doubles for its libraries."""
     _need(shutil.which("g++"), "g++")
-    from support import fake_cudf, fake_cugraph, fake_cupy
+    from support import fake_cupy
 
     monkeypatch.setattr(fake_cupy, "device", fake_cupy.Device())
-    for name, double in {"cupy": fake_cupy, "cudf": fake_cudf, "cugraph": fake_cugraph}.items():
+    for name, double in doubles.modules().items():
         monkeypatch.setitem(sys.modules, name, double)
+    # The doubles start in no time, so `auto` takes them for any job.
+    monkeypatch.setattr("usn_gpu.backend.SECONDS_TO_START_CUPY", 0)
+    monkeypatch.setattr("usn_gpu.backend.SECONDS_TO_START_RAPIDS", 0)
     return fake_cupy.device
 
 

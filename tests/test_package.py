@@ -44,7 +44,7 @@ for place in bundled.places():
         code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     ).splitlines()
     assert Path(folder).is_relative_to(tmp_path)
-    assert people == ["358089", "2719718", "20854", "66080"]
+    assert people == ["358089", "358089", "2719718", "20854", "66080"]
 
 
 def imported_by(code):

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from usn_gpu.analysis import Analysis, analyze
     from usn_gpu.generation import generate, replicates
     from usn_gpu.network import Network, load
+    from usn_gpu.outbreaks import outbreak
+    from usn_gpu.outbreaks.result import Outbreak
     from usn_gpu.reports import report
     from usn_gpu.sweeps import sweep
     from usn_gpu.sweeps.results import Sweep, load_sweep
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 _MODULE_OF = {
     "Analysis": "analysis",
     "Network": "network",
+    "Outbreak": "outbreaks.result",
+    "outbreak": "outbreaks",
     "Sweep": "sweeps.results",
     "analyze": "analysis",
     "load_sweep": "sweeps.results",
@@ -38,6 +42,7 @@ __all__ = [
     "InputError",
     "MissingPackageError",
     "Network",
+    "Outbreak",
     "Sweep",
     "UsnError",
     "UsnWarning",
@@ -46,6 +51,7 @@ __all__ = [
     "generate",
     "load",
     "load_sweep",
+    "outbreak",
     "plots",
     "replicates",
     "report",

@@ -1,21 +1,41 @@
 """The choice between the two backends. No other module imports either."""
 
+from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 from usn_gpu.compute.protocols import Backend
-from usn_gpu.errors import BackendError, check_choice, install_command
+from usn_gpu.errors import BackendError, DeviceError, check_choice, install_command
 
 if TYPE_CHECKING:
     from cpu_fallback.backend import CpuBackend
+    from usn_gpu.cuda.probe import Finding
 
-Work = Literal["generation", "analysis"]
+Result = TypeVar("Result")
+Work = Literal["generation", "outbreak", "analysis", "communities"]
 BACKENDS = ("auto", "cpu", "gpu")
+# Roughly, from docs/performance.md. Only an error of several times would change a choice.
+_EDGES_PER_CORE_SECOND = {"generation": 15e6, "outbreak": 40e6, "analysis": 8e6, "communities": 1e6}
+# Importing CuPy and compiling kernels; and importing cuDF and pylibcugraph on top of that.
+SECONDS_TO_START_CUPY, SECONDS_TO_START_RAPIDS = 3, 15
 
 
 class Choice(NamedTuple):
     backend: Backend
     reason: str
+
+
+class Workload(NamedTuple):
+    kind: Work
+    edges: float = float("inf")  # by default, so much that starting CUDA is worth its time
+
+    @property
+    def needs_rapids(self) -> bool:
+        return self.kind in ("analysis", "communities")
+
+    def seconds_on_the_cpu(self, threads: int) -> float:
+        speed_up = 1 if self.kind == "communities" else threads**0.5
+        return self.edges / _EDGES_PER_CORE_SECOND[self.kind] / speed_up
 
 
 def host(threads: int = 1) -> "CpuBackend":
@@ -27,20 +47,35 @@ def host(threads: int = 1) -> "CpuBackend":
 
 def device_frames(work: Work) -> ModuleType:
     """The makers of cuDF frames and cuGraph graphs, once the GPU has proved itself."""
-    select_backend("gpu", 1, work)
+    select_backend("gpu", 1, Workload(work))
     from usn_gpu.cuda import frames
 
     return frames
 
 
-def select_backend(request: str, threads: int, work: Work = "generation") -> Choice:
-    """The backend to use and the reason for it. The GPU must prove itself first."""
+def try_device(work: Workload) -> "Finding":
+    """Start CUDA if need be, and say whether the GPU can do such work."""
+    from usn_gpu.cuda import probe
+
+    return probe.analysis() if work.needs_rapids else probe.generation()
+
+
+def _ends_before_cuda_starts(work: Workload, threads: int) -> bool:
+    from usn_gpu.cuda import probe
+
+    seconds = SECONDS_TO_START_RAPIDS if work.needs_rapids else SECONDS_TO_START_CUPY
+    is_cold = probe.is_installed() and not probe.has_started(work.needs_rapids)
+    return is_cold and work.seconds_on_the_cpu(threads) < seconds
+
+
+def select_backend(request: str, threads: int, work: Workload) -> Choice:
+    """The GPU must prove itself first."""
     check_choice("backend", request, BACKENDS)
     if request == "cpu":
         return Choice(host(threads), "as requested")
-    from usn_gpu.cuda import probe
-
-    finding = probe.generation() if work == "generation" else probe.analysis()
+    if request == "auto" and _ends_before_cuda_starts(work, threads):
+        return Choice(host(threads), "the CPU ends this before CUDA would have started")
+    finding = try_device(work)
     if finding.usable:
         from usn_gpu.cuda.backend import CudaBackend
 
@@ -48,27 +83,44 @@ def select_backend(request: str, threads: int, work: Work = "generation") -> Cho
     if request == "auto":
         return Choice(host(threads), finding.detail)
     raise BackendError(
-        f"The GPU backend cannot run {work}: {finding.detail}. It needs an NVIDIA GPU with its "
-        f"driver, and {install_command('cuda12')} (or cuda13, to match the driver). "
+        f"The GPU backend cannot run {work.kind}: {finding.detail}. It needs an NVIDIA GPU with "
+        f"its driver, and {install_command('cuda12')} (or cuda13, to match the driver). "
         "Or choose the backend 'cpu', which gives the same graph."
     )
 
 
-def select_analyser(request: str, threads: int, people: int, edges: int) -> Choice:
-    """As `select_backend`, but `auto` takes the CPU for a graph that the device cannot hold."""
-    chosen, reason = select_backend(request, threads, "analysis")
-    if not (shortage := chosen.lacks_room_to_analyse(people, edges)):
-        return Choice(chosen, reason)
-    if request == "auto":
-        return Choice(host(threads), shortage)
-    raise BackendError(f"The GPU cannot analyse this: {shortage}. Choose the backend 'cpu'.")
+def on_best_backend(
+    do: Callable[[Choice], Result], request: str, threads: int, work: Workload
+) -> Result:
+    """With `auto`, what fails on the device, or proves too large for it, is done on the CPU."""
+    choice = select_backend(request, threads, work)
+    if not choice.backend.has_device:
+        return do(choice)
+    from usn_gpu.cuda.device import explaining_failures
+
+    try:
+        with explaining_failures(MemoryError):
+            return do(choice)
+    except DeviceError as error:
+        if request != "auto":
+            raise
+        problem = error.problem
+    # Outside the handler, so that the failed attempt's arrays are freed first.
+    return do(Choice(host(threads), problem))
 
 
-def count_devices(request: str) -> int:
-    """GPUs for sweep workers, found without starting CUDA in this process."""
+def list_devices(request: str) -> list[str]:
+    """The GPUs as CUDA_VISIBLE_DEVICES names them, found without starting CUDA in this process."""
     check_choice("backend", request, BACKENDS)
     if request == "cpu":
-        return 0
+        return []
     from usn_gpu.cuda import probe
 
-    return probe.count_devices()
+    return probe.list_devices()
+
+
+def seconds_waited_for_device() -> float:
+    """By this thread, while other threads had their turn."""
+    from usn_gpu.cuda import device
+
+    return device.seconds_waited()

@@ -22,6 +22,22 @@ class BackendError(UsnError, RuntimeError):
     """The backend that was asked for cannot run here."""
 
 
+class DeviceError(BackendError):
+    """The GPU failed at some work. With the backend `auto`, the CPU takes it over."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        sentence = self.problem[0].upper() + self.problem[1:]
+        return f"{sentence}. Choose the backend 'cpu' or 'auto', which give the same graph."
+
+
+class DeviceFullError(DeviceError, InputError):
+    """The work does not fit in the GPU's memory."""
+
+
 class MissingPackageError(UsnError, ImportError):
     """An optional package is not installed."""
 

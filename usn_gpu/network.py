@@ -85,7 +85,7 @@ class Network:
     @cached_property
     def tiles(self) -> "pd.DataFrame":
         """Columns tile, row, col and residents, and lon and lat if the place is georeferenced."""
-        return to_frame(self.record.tile_columns())
+        return to_frame(self.record.territory.all_columns())
 
     def assign(self, /, **columns: Unchecked) -> "Network":
         """A new network with more person columns, which are saved and exported with it.

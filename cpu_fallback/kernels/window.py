@@ -52,3 +52,15 @@ def equal_bits(
 ) -> Intrinsic:
     """A bit for each of array[start : start + WINDOW], set if it equals the value."""
     return numba.int64(array, numba.int64, value), partial(_bits, "==")
+
+
+@intrinsic
+def lowest_bit(typing: object, bits: types.Integer) -> Intrinsic:
+    """The place of the lowest bit that is set."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), emit

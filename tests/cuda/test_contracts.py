@@ -1,16 +1,13 @@
 """Every call that the doubles receive is one that the released packages accept."""
 
 import re
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from support import released
 from support.places import usn
 
 import usn_gpu
-from usn_gpu.sweeps import local
 
 SOURCE = Path(usn_gpu.__file__).parent
 
@@ -22,7 +19,7 @@ def _released(need):
 
 def names_in_source():
     text = "".join(path.read_text() for path in SOURCE.rglob("*.py"))
-    found = re.findall(r"\b((?:cupy|cudf|cugraph|xp)(?:\.\w+)+)\(", text)
+    found = re.findall(r"\b((?:cupy|cudf|cugraph|rmm|xp)(?:\.\w+)+)\(", text)
     return {re.sub("^xp", "cupy", name) for name in found}
 
 
@@ -36,6 +33,8 @@ def test_calls_fit_the_released_signatures(host_gpu, town):
     usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 30})
     called = {name for name, _, _ in host_gpu.calls}
     assert names_in_source() <= called
+    algorithms = re.findall(r"_call\((pylibcugraph\.\w+)", (SOURCE / "cuda/graph.py").read_text())
+    assert len(algorithms) == 5 and set(algorithms) <= called
     signatures = released.cupy_signatures([name for name in called if name.startswith("cupy")])
     for name, positional, keywords in host_gpu.calls:
         signature = signatures.get(name) or released.signature(name)
@@ -45,28 +44,13 @@ def test_calls_fit_the_released_signatures(host_gpu, town):
 
 def test_a_wrong_call_would_be_noticed():
     with pytest.raises(TypeError):
-        released.signature("cugraph.louvain").bind(None, seed=1)
+        released.signature("pylibcugraph.louvain").bind(*[None] * 6, seed=1)
     with pytest.raises(TypeError):
         released.cupy_signatures(["cupy.ndarray.take"])["cupy.ndarray.take"].bind(
             None, None, mode="wrap"
         )
     with pytest.raises(LookupError):
         released.signature("cudf.Series.to_device")
-
-
-@pytest.mark.parametrize(
-    ("file", "column"),
-    [
-        ("components/connectivity.py", "labels"),
-        ("community/triangle_count.py", "counts"),
-        ("community/louvain.py", "partition"),
-        ("community/leiden.py", "partition"),
-        ("structure/graph_implementation/simpleGraph.py", "degree"),
-    ],
-)
-def test_result_columns_have_the_released_names(file, column):
-    for source in (released.FOLDER / "cugraph" / file, SOURCE / "cuda" / "graph.py"):
-        assert f'"{column}"' in source.read_text() and '"vertex"' in source.read_text()
 
 
 def test_the_real_cupy_takes_our_modules_and_the_probe_survives_it():
@@ -76,20 +60,5 @@ print([type(launch._module(file.stem)).__name__ for file in launch.KERNELS.glob(
 print(probe.generation().usable or probe.generation().detail)
 """
     modules, finding = released.run_with_cupy(code).splitlines()
-    assert modules == str(["RawModule"] * 4)
+    assert modules == str(["RawModule"] * 5)
     assert finding == "True" or finding.startswith("starting CUDA failed")
-
-
-def test_the_gpu_cluster_gets_arguments_that_it_takes(monkeypatch):
-    import inspect
-
-    from distributed import LocalCluster
-
-    monkeypatch.setitem(sys.modules, "dask_cuda", SimpleNamespace(LocalCUDACluster=dict))
-    options = local._cluster(2, runs_per_gpu=2)
-    passed_on = (
-        released.signature("dask_cuda.LocalCUDACluster").bind(None, **options).arguments["kwargs"]
-    )
-    assert passed_on.keys() <= inspect.signature(LocalCluster).parameters.keys()
-    assert (options["host"], options["threads_per_worker"]) == ("127.0.0.1", 2)
-    released.signature("dask_cuda.utils.get_gpu_count").bind()

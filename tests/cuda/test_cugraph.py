@@ -1,7 +1,6 @@
 """Analysis and exports through cuDF and cuGraph."""
 
 import gc
-import threading
 
 import pandas as pd
 import pytest
@@ -9,7 +8,6 @@ from support import places
 
 import usn_gpu
 from usn_gpu.analysis.tables import TABLES
-from usn_gpu.support import machine
 
 
 @pytest.mark.parametrize("layer", ["all", "friendship", "household"])
@@ -41,7 +39,10 @@ def test_edges_never_visit_the_host(host_gpu):
     network = usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 9})
     host_gpu.reset_counts()
     assert usn_gpu.analyze(network, communities=True)["edges"] > 5 * len(network)
-    assert max(host_gpu.downloads + host_gpu.uploads) <= 8 * len(network)
+    # Households are made on the host, so their edges go up once.
+    household_edges = network.manifest["counts"]["household_edges"]
+    assert max(host_gpu.uploads) <= 4 * max(len(network) + 2, household_edges)
+    assert sum(host_gpu.downloads) < len(network)
 
 
 def test_frames_and_graphs_for_the_user(host_gpu, sabaudia):
@@ -90,38 +91,15 @@ def test_a_sweep_gives_the_cpus_rows(any_cugraph, tmp_path):
     assert gpu.drop(columns="backend").equals(cpu.drop(columns="backend"))
 
 
-def test_the_host_prepares_several_runs_while_the_device_works(host_gpu, tmp_path, monkeypatch):
-    from usn_gpu.generation.stages import Run
-
-    prepare, draw, ready = Run.__init__, Run.draw, threading.Barrier(2)
-    prepared = []
-
-    def note(run, scenario, seed, *arguments):
-        prepare(run, scenario, seed, *arguments)
-        prepared.append(seed)
-        if len(prepared) == 4:
-            threading.Thread(target=ready.wait, args=[60]).start()
-
-    def hold_the_device(run):
-        if not ready.broken:
-            ready.wait(60)
-            ready.abort()
-        return draw(run)
-
-    monkeypatch.setattr(machine, "cores", lambda: 3)
-    monkeypatch.setattr(Run, "__init__", note)
-    monkeypatch.setattr(Run, "draw", hold_the_device)
-    spec = {"base": "sabaudia", "seeds": 4, "figures": ["edges"]}
-    assert usn_gpu.sweep(spec, tmp_path).results["error"].isna().all()
-
-
 @pytest.mark.filterwarnings("ignore:.*capped")
 def test_fifty_rows_leave_nothing_on_the_device(host_gpu, tmp_path):
     town = places.place(tmp_path / "town", [(0, 0, 90), (1, 2, 60)], mean_degree=2)
     spec = {"base": town, "seeds": 50}
     gc.disable()  # a row's memory must not wait for the collector
     try:
-        results = usn_gpu.sweep(spec | {"communities": True}, tmp_path / "out").results
+        results = usn_gpu.sweep(
+            spec | {"communities": True}, tmp_path / "out", backend="gpu"
+        ).results
     finally:
         gc.enable()
     assert results["backend"].tolist() == ["gpu"] * 50 and host_gpu.launches.count("spread") > 50
@@ -145,4 +123,4 @@ def test_the_searches_give_the_cpus_sampled_path_length(host_gpu, sabaudia, orde
 
 def test_refining_takes_cugraphs_leiden(host_gpu, town):
     assert usn_gpu.analyze(town, figures=[], refine=True).community_method == "Leiden (cuGraph)"
-    assert "cugraph.leiden" in {name for name, _, _ in host_gpu.calls}
+    assert "pylibcugraph.leiden" in {name for name, _, _ in host_gpu.calls}

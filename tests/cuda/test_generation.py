@@ -1,6 +1,7 @@
 """The GPU backend gives the CPU's graph, bit for bit, with little traffic."""
 
 import pickle
+import re
 import sys
 from types import SimpleNamespace
 
@@ -10,9 +11,9 @@ from support import places
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu.cli import checks
+from usn_gpu.backend import list_devices
 from usn_gpu.compute.lattice import DecayTable
-from usn_gpu.cuda import launch, probe
+from usn_gpu.cuda import launch
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
 
@@ -24,9 +25,15 @@ def both(config, **overrides):
     ]
 
 
-@pytest.mark.parametrize("check", checks.CHECKS)
-def test_the_doctors_checks_agree(any_gpu, check):
-    place, overrides = checks.CHECKS[check]
+@pytest.mark.parametrize(
+    ("place", "overrides"),
+    [
+        ("sabaudia", {}),
+        ("sabaudia", {"friendship.mean_degree": 12, "friendship.fitness.sigma": 0.6}),
+        ("viterbo", {"friendship.contacts": None, "households": None}),
+    ],
+)
+def test_both_backends_give_one_graph(any_gpu, place, overrides):
     cpu, gpu = both(place, **overrides)
     assert gpu.manifest["backend"] == "gpu"
     assert digest(gpu) == digest(cpu)
@@ -35,24 +42,8 @@ def test_the_doctors_checks_agree(any_gpu, check):
 
 def test_the_doctor_reaches_every_kernel_and_the_fft(host_gpu):
     assert "DIFFERENT" not in usn("doctor").stdout
-    kernels = {
-        "tile_field",
-        "draw_sure",
-        "draw_doubtful",
-        "flip_coins",
-        "mark_edges",
-        "write_edges",
-        "tally",
-        *(
-            "neighbour_degrees",
-            "count_offsets",
-            "start_searches",
-            "advance",
-            "spread",
-            "count_bits",
-        ),
-    }
-    assert set(host_gpu.launches) == kernels
+    source = "".join(file.read_text() for file in launch.KERNELS.glob("*.cu"))
+    assert set(host_gpu.launches) == set(re.findall(r"__global__ void (\w+)", source))
     assert "cupy.fft.rfft2" in {name for name, _, _ in host_gpu.calls}
 
 
@@ -144,11 +135,11 @@ def test_edges_stay_on_the_device_until_asked_for(host_gpu, tmp_path, sabaudia):
 
 def test_generation_needs_only_cupy(host_gpu, monkeypatch, sabaudia):
     monkeypatch.setitem(sys.modules, "cudf", None)
-    monkeypatch.setitem(sys.modules, "cugraph", None)
+    monkeypatch.setitem(sys.modules, "pylibcugraph", None)
     network = usn_gpu.generate("sabaudia", seed=1)
     analysis = usn_gpu.analyze(network, figures=["components"])
     assert (network.manifest["backend"], analysis.backend) == ("gpu", "cpu")
-    assert "cugraph is not installed" in analysis.backend_reason
+    assert "pylibcugraph is not installed" in analysis.backend_reason
     assert analysis == usn_gpu.analyze(sabaudia, figures=["components"])
 
 
@@ -169,7 +160,7 @@ def test_asking_for_a_missing_gpu_is_an_error(no_gpu, tmp_path):
 
 
 def test_both_attraction_methods_match_all_pairs_of_tiles(any_gpu):
-    from usn_gpu.backend import select_backend
+    from usn_gpu.backend import Workload, select_backend
 
     for count in (40, 900):
         row, col, _ = np.array(places.scattered(count, 33, 1)).T
@@ -177,7 +168,9 @@ def test_both_attraction_methods_match_all_pairs_of_tiles(any_gpu):
         decay = 1 / (1 + np.hypot(*np.indices((33, 33))))
         kernel = decay[abs(row[:, None] - row), abs(col[:, None] - col)] * (1 - np.eye(count))
         for name in ("cpu", "gpu"):
-            found = select_backend(name, 2)[0].attraction(mass, row, col, DecayTable(decay))
+            found = select_backend(name, 2, Workload("generation"))[0].attraction(
+                mass, row, col, DecayTable(decay)
+            )
             np.testing.assert_allclose(found, mass @ kernel @ mass.T, rtol=1e-12)
 
 
@@ -213,16 +206,24 @@ def test_the_fft_is_in_the_budget(host_gpu, tmp_path):
         *[(4, "0,-1,1", 1), (2, "0,5", 1), (1, "GPU-8932f937", 1)],
     ],
 )
-def test_devices_are_counted_as_cuda_would(monkeypatch, present, listed, count):
-    def get_gpu_count():
+def test_devices_are_counted_as_cuda_would(host_gpu, monkeypatch, present, listed, count):
+    def start():
         if present is None:
             raise OSError("NVML Shared Library Not Found")
-        return present
 
-    monkeypatch.setitem(
-        sys.modules, "dask_cuda.utils", SimpleNamespace(get_gpu_count=get_gpu_count)
-    )
+    nvml = {"nvmlInit": start, "nvmlDeviceGetCount": lambda: present, "nvmlShutdown": lambda: None}
+    monkeypatch.setitem(sys.modules, "pynvml", SimpleNamespace(NVMLError=OSError, **nvml))
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     if listed is not None:
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", listed)
-    assert probe.count_devices() == count
+    assert len(list_devices("auto")) == count and not list_devices("cpu")
+
+
+def test_a_wrong_sort_of_the_ring_is_noticed(host_gpu, monkeypatch):
+    def sort(keys):
+        is_ring = host_gpu.launches[-1:] == ["list_ring"]
+        keys._data[:] = np.sort(keys._data)[:: -1 if is_ring else 1]
+
+    monkeypatch.setattr("support.fake_cupy.DeviceArray.sort", sort)
+    with pytest.raises(usn_gpu.InputError, match="sort returned wrong data"):
+        usn_gpu.generate("sabaudia", backend="gpu", overrides={"friendship.cohesion": 0.5})

@@ -48,10 +48,9 @@ def test_nvrtc_rejects_what_cuda_lacks(compile_for):
     assert not compile_for(source, "sm_80")[0]
 
 
-def tally(*arguments):
-    host_kernels.run(
-        (KERNELS / "edges.cu").read_text(), OPTIONS, "tally", 2, np.arange(4), arguments
-    )
+def tally(count, index, *totals):
+    source, arguments = (KERNELS / "edges.cu").read_text(), (count, index, None, *totals)
+    host_kernels.run(source, OPTIONS, "tally", 2, np.arange(4), arguments)
 
 
 @pytest.mark.usefixtures("host_gpu")

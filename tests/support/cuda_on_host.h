@@ -18,6 +18,12 @@ static unsigned long long atomicOr(unsigned long long* word, unsigned long long 
     return before;
 }
 
+static unsigned long long atomicMin(unsigned long long* least, unsigned long long value) {
+    const unsigned long long before = *least;
+    if (value < before) *least = value;
+    return before;
+}
+
 template <class T> T from_slot(const unsigned long long* slot) {
     T value;
     std::memcpy(&value, slot, sizeof value);

@@ -1,8 +1,11 @@
 """A CuPy whose device is the host. It is as strict as the real one, and counts what it is asked."""
 
+import ctypes
 import functools
 import operator
+import os
 import threading
+import time
 import weakref
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -29,10 +32,14 @@ class Device:
     used: int = 0
     peak: int = 0
     stranded: int = 0  # the part of `used` that idles in a pool which no longer allocates
+    idle_in_rmm: int = 0  # and the part that idles in the pool which does
+    resource: object = None  # of RMM
     allocations: int = 0  # those alive
     launches: list = field(default_factory=list)
     uploads: list = field(default_factory=list)  # the bytes of each
     downloads: list = field(default_factory=list)
+    waits: int = 0  # for the device: every download, and whatever needs a size from it
+    seconds: float = 0  # that the host spent playing the device
     calls: set = field(default_factory=set)  # (name, positional count, keywords)
 
     def allocate(self, size):
@@ -50,9 +57,35 @@ class Device:
 
     def reset_counts(self):
         self.launches, self.uploads, self.downloads, self.peak = [], [], [], self.used
+        self.waits = self.seconds = 0
 
 
 device = Device()
+
+
+_PLAYING = threading.local()
+
+
+def timed(function):
+    """Count its time as the device's, so that what is left is the host's."""
+
+    @functools.wraps(function)
+    def call(*arguments, **keywords):
+        if getattr(_PLAYING, "is_inside", False):
+            return function(*arguments, **keywords)
+        _PLAYING.is_inside, start = True, time.perf_counter()
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            _PLAYING.is_inside = False
+            device.seconds += time.perf_counter() - start
+
+    return call
+
+
+def hold_the_gil(seconds):
+    """As cuGraph does for the length of a call."""
+    ctypes.PyDLL(None).usleep(int(seconds * 1e6))
 
 
 def recorded(name):
@@ -62,7 +95,7 @@ def recorded(name):
         @functools.wraps(function)
         def call(*arguments, **keywords):
             device.calls.add((name, len(arguments), tuple(keywords)))
-            return function(*arguments, **keywords)
+            return timed(function)(*arguments, **keywords)
 
         return call
 
@@ -78,7 +111,7 @@ def unwrap(value):
 
 
 def _operator(function):
-    return lambda *operands: DeviceArray(function(*unwrap(operands)))
+    return timed(lambda *operands: DeviceArray(function(*unwrap(operands))))
 
 
 def _method(name):
@@ -107,6 +140,8 @@ class DeviceArray:
     dtype = property(lambda self: self._data.dtype)
     T = property(lambda self: DeviceArray(self._data.T, self))
     take, astype, sum, conj = map(_method, ("take", "astype", "sum", "conj"))
+    min, max = map(_method, ("min", "max"))
+    __rmul__, __rsub__ = _operator(operator.mul), _operator(lambda a, b: b - a)
     __add__, __sub__, __mul__ = map(_operator, (operator.add, operator.sub, operator.mul))
     __rshift__, __and__, __abs__ = map(_operator, (operator.rshift, operator.and_, abs))
     __eq__, __lt__, __matmul__ = map(_operator, (operator.eq, operator.lt, operator.matmul))
@@ -114,9 +149,18 @@ class DeviceArray:
     def __len__(self):
         return len(self._data)
 
+    def __int__(self):
+        return int(self.get())
+
+    @recorded("cupy.ndarray.view")
+    def view(self, dtype):
+        return DeviceArray(self._data.view(dtype), self)
+
+    @timed
     def __getitem__(self, index):
         return DeviceArray(self._data[unwrap(index)], self if isinstance(index, slice) else None)
 
+    @timed
     def __setitem__(self, index, value):
         self._data[unwrap(index)] = unwrap(value)
 
@@ -127,6 +171,7 @@ class DeviceArray:
     @recorded("cupy.ndarray.get")
     def get(self):
         device.downloads.append(self._data.nbytes)
+        device.waits += 1
         return self._data.copy()
 
     @recorded("cupy.ndarray.sort")
@@ -155,7 +200,9 @@ def ascontiguousarray(array, dtype):
 
 def _like_numpy(name):
     def call(*arguments, **keywords):
-        return DeviceArray(operator.attrgetter(name)(np)(*unwrap(arguments), **keywords))
+        result = operator.attrgetter(name)(np)(*unwrap(arguments), **keywords)
+        device.waits += name in ("flatnonzero", "unique")
+        return tuple(map(DeviceArray, result)) if isinstance(result, tuple) else DeviceArray(result)
 
     return recorded(f"cupy.{name}")(call)
 
@@ -184,7 +231,7 @@ class RawModule:
             order = _ORDERS[device.order](blocks * width)
             host_kernels.run(self._code, self._options, name, width, order, unwrap(arguments))
 
-        return launch
+        return timed(launch)
 
 
 def _runtime(name, answer):
@@ -193,11 +240,14 @@ def _runtime(name, answer):
 
 __version__ = "host-run"
 zeros, ones, full, arange = map(_like_numpy, ("zeros", "ones", "full", "arange"))
-cumsum, concatenate = map(_like_numpy, ("cumsum", "concatenate"))
+cumsum, concatenate, sqrt, minimum = map(_like_numpy, ("cumsum", "concatenate", "sqrt", "minimum"))
+flatnonzero, unique = map(_like_numpy, ("flatnonzero", "unique"))
+argsort, searchsorted = map(_like_numpy, ("argsort", "searchsorted"))
 add, maximum = map(_ufunc, ("add", "maximum"))
 fft = SimpleNamespace(rfft2=_like_numpy("fft.rfft2"))
 _ANSWERS = {
-    "getDeviceCount": lambda: 1,
+    "getDeviceCount": lambda: int(os.environ.get("CUDA_VISIBLE_DEVICES") != ""),
+    "deviceSynchronize": lambda: setattr(device, "waits", device.waits + 1),
     "getDevice": lambda: 0,
     "runtimeGetVersion": lambda: 12090,
     "memGetInfo": lambda: (device.memory - device.used, device.memory),
@@ -211,6 +261,10 @@ cuda = SimpleNamespace(
 
 
 class _Pool:
+    @recorded("cupy.cuda.MemoryPool.free_bytes")
+    def free_bytes(self):
+        return device.stranded
+
     @recorded("cupy.cuda.MemoryPool.free_all_blocks")
     def free_all_blocks(self):
         device.used -= device.stranded

@@ -87,7 +87,7 @@ def _method(module, owner, name):
 
 
 def function(dotted):
-    """The node of a function, a method or a class's constructor in cuDF, cuGraph or dask-cuda."""
+    """The node of a function, a method or a class's constructor in cuDF or cuGraph."""
     module, *rest = dotted.split(".")
     while len(rest) > 1 and any(FOLDER.joinpath(*module.split(".")).glob(f"{rest[0]}*")):
         module = f"{module}.{rest.pop(0)}"
@@ -95,5 +95,24 @@ def function(dotted):
     return _method(module, node, [*rest, "__init__"][1]) if isinstance(node, ast.ClassDef) else node
 
 
+def _of_cython(dotted):
+    """pylibcugraph and RMM are compiled, and their wheels hold the source."""
+    package, *names = dotted.replace(".mr.", ".").split(".")
+    name, method = [*names, "__cinit__"][:2]
+    pattern = rf"^def {name}\((.*?)\):|^cdef class {name}\b.*?def {method}\((.*?)\):"
+    for path in (FOLDER / package).rglob("*.pyx"):
+        if found := re.search(pattern, path.read_text(), re.M | re.S):
+            parameters = [part.partition("=") for part in (found[1] or found[2] or "").split(",")]
+            bare = [
+                name.split()[-1] + "=None" * bool(equals)
+                for name, equals, _ in parameters
+                if name.strip()
+            ]
+            return inspect.signature(eval(f"lambda {', '.join(bare)}: None"))
+    raise LookupError(dotted)
+
+
 def signature(dotted):
+    if dotted.startswith(("pylibcugraph", "rmm")):
+        return _of_cython(dotted)
     return _signature(function(dotted).args)

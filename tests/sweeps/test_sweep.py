@@ -10,8 +10,8 @@ from support import places
 from support.places import digest, usn
 
 import usn_gpu
-from usn_gpu.support import bundled, machine
-from usn_gpu.sweeps import local, worker
+from usn_gpu.support import bundled
+from usn_gpu.sweeps.jobs import Job
 from usn_gpu.sweeps.plan import Plan
 
 DEGREE = "friendship.mean_degree"
@@ -31,9 +31,9 @@ def sweep(tmp_path):
 
 @pytest.fixture
 def started(monkeypatch):
-    runs, run = [], worker.run
+    runs, run = [], Job.run
     monkeypatch.setattr(
-        worker, "run", lambda job, seed, threads: (runs.append(seed), run(job, seed, threads))[1]
+        Job, "run", lambda job, seed, *rest: runs.append(seed) or run(job, seed, *rest)
     )
     return runs
 
@@ -188,20 +188,12 @@ def test_mixed_grid_values_and_formulas_stay_text(spec, sweep, tmp_path):
     assert (row["name"], row["'@x"], row["y"]) == ("'=1+1", "'-cmd", "-1.5")
 
 
-def test_workers_fit_the_memory_the_gpus_and_the_runs(monkeypatch):
-    monkeypatch.setattr(machine, "cores", lambda: 16)
-    monkeypatch.setattr(machine, "available_memory", lambda: 10 << 30)
-    assert [local.count_workers(None, 0, 99, size) for size in (1e6, 2e9, 9e9)] == [16, 4, 1]
-    assert (local.count_workers(None, 0, 3, 1e6), local.count_workers(None, 2, 99, 1e6)) == (3, 2)
-    with pytest.warns(usn_gpu.UsnWarning, match="Using 4 of 8 workers"):
-        assert local.count_workers(8, 0, 99, 2e9) == 4
-
-
 def test_the_bundled_sweeps_cover_the_papers_tables():
     assert {name: len(Plan(name).points) for name in bundled.sweeps()} == {
         "paper_distance": 12,
         "paper_full": 8,
         "paper_giant": 16,
+        "school_closure": 2,
     }
 
 

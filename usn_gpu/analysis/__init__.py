@@ -1,20 +1,19 @@
 """From a record to figures and tables. Statistics are written once, above a backend's Graph."""
 
 from collections.abc import Iterable
-from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING
 
 from usn_gpu.analysis.figures import COMMUNITY_FIGURES, DEFAULT_FIGURES, FIGURES, Value, compute
-from usn_gpu.analysis.measures import PATH_ERROR, Measures
-from usn_gpu.backend import select_analyser
-from usn_gpu.errors import InputError, check_choice
+from usn_gpu.analysis.measures import PATH_ERROR, Measures, Method
+from usn_gpu.backend import Choice, Work, Workload, host, on_best_backend
+from usn_gpu.errors import DeviceError, InputError, check_choice
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.record.core import Record
 from usn_gpu.record.source import Source, as_record
 from usn_gpu.support import machine
 from usn_gpu.support.progress import progress_bar
-from usn_gpu.support.spelling import html_table
+from usn_gpu.support.spelling import html_table, two_abreast
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +33,7 @@ class Analysis(dict[str, Value]):
     ) -> None:
         super().__init__(figures)
         self.measures, self.backend, self.backend_reason = measures, backend, reason
+        self.may_fall_back = False  # to the CPU, if a table fails on the GPU
 
     @property
     def community_method(self) -> str:
@@ -45,6 +45,14 @@ class Analysis(dict[str, Value]):
         from usn_gpu.analysis.tables import TABLES
 
         check_choice("table", name, TABLES)
+        try:
+            return TABLES[name](self.measures)
+        except DeviceError as error:
+            if not self.may_fall_back:
+                raise
+            self.backend, self.backend_reason = "cpu", error.problem
+        old = self.measures
+        self.measures = Measures(old.record, old.layer, host(old.threads), old.threads, old.method)
         return TABLES[name](self.measures)
 
     def _repr_html_(self) -> str:
@@ -52,9 +60,7 @@ class Analysis(dict[str, Value]):
             (FIGURES[name].label if name in FIGURES else name, value)
             for name, value in self.items()
         ]
-        half = (len(rows) + 1) // 2
-        pairs = zip_longest(rows[:half], rows[half:], fillvalue=("", ""))
-        return html_table(self.measures.record.name, [(*one, *other) for one, other in pairs])
+        return html_table(self.measures.record.name, two_abreast(rows))
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Value]]]:
         """Pickle the figures alone, and not the graph behind them."""
@@ -122,7 +128,18 @@ def analyze(
         raise InputError(f"path_error must be from 0 to 1, such as 0.01, not {path_error!r}.")
     record = as_record(network)
     seed = record.seed if seed is None else choose_seed(seed)
-    chosen, reason = select_analyser(backend, threads, len(record), record.edge_count(layer))
-    measures = Measures(record, layer, chosen, threads, seed, path_error, refine)
+    method = Method(seed, path_error, refine)
+    kind: Work = "communities" if set(COMMUNITY_FIGURES) & set(names) else "analysis"
+
+    def measure(choice: Choice) -> Analysis:
+        measures = Measures(record, layer, choice.backend, threads, method)
+        return Analysis(
+            compute(measures, names, report), measures, choice.backend.name, choice.reason
+        )
+
     with progress_bar(progress) as report:
-        return Analysis(compute(measures, names, report), measures, chosen.name, reason)
+        analysis = on_best_backend(
+            measure, backend, threads, Workload(kind, record.edge_count(layer))
+        )
+    analysis.may_fall_back = backend == "auto"
+    return analysis

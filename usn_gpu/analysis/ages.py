@@ -1,15 +1,15 @@
 """Tables of edges by age group, each value beside what the model expects."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from usn_gpu.analysis.expected import folded
-from usn_gpu.analysis.measures import Measures, ratio
-from usn_gpu.errors import InputError
-from usn_gpu.scenario.band_labels import configured_bands
+from usn_gpu.analysis.measures import Measures
+from usn_gpu.scenario.band_labels import bands_for
 from usn_gpu.scenario.bands import Bands
+from usn_gpu.support.arithmetic import ratio
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
@@ -65,26 +65,14 @@ def age_bands(measures: Measures) -> pd.DataFrame:
     return pd.DataFrame(columns | {"expected_share": model["age_shares"]})
 
 
-def contact_matrix(measures: Measures, entries: Sequence[object] | None) -> pd.DataFrame:
+def contact_matrix(measures: Measures, entries: Iterable[object] | None) -> pd.DataFrame:
     age, starts = (
         measures.record.array("age"),
         measures.record.manifest["model"]["age_group_starts"],
     )
     if entries is None:
         entries = starts if len(starts) > 1 else range(0, 80, 5)
-    if (
-        isinstance(entries, str)
-        or not isinstance(entries, Iterable)
-        or not (texts := [*map(str, entries)])
-    ):
-        raise InputError(
-            f"bands must be a list of first ages, such as [0, 18, 65], not {entries!r}."
-        )
-    bands, _ = configured_bands(texts, "the contact matrix")
-    if bands.stop is not None and age.max() >= bands.stop:
-        raise InputError(
-            f"Some people are older than {bands.labels[-1]}. End `bands` with {bands.starts[-1]}+."
-        )
+    bands = bands_for(entries, age.max(), "the contact matrix")
     band = bands.of(age)
     edges, people = measures.tally_pairs(band, len(bands)), np.bincount(band, minlength=len(bands))
     index, columns = (pd.Index(bands.labels, name=name) for name in ("age", "contact_age"))

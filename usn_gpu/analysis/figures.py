@@ -33,7 +33,7 @@ def _degree_sd(measures: Measures) -> float:
 
 def _transitivity(measures: Measures) -> float | None:
     wedges = (_moment(measures, 2) - _moment(measures, 1)) // 2
-    return int(measures.triangles.sum()) / wedges if wedges else None
+    return int(measures.triangles_by_degree.sum()) / wedges if wedges else None
 
 
 def _assortativity(measures: Measures) -> float | None:
@@ -53,11 +53,10 @@ def _mean_edge_length(measures: Measures) -> float | None:
 def _modularity(measures: Measures) -> float | None:
     if not measures.edges:
         return None
-    inside = measures.tally(
-        2, lambda one, other: (one == other).astype(np.int32), measures.community
-    )[1]
-    ends = np.bincount(measures.community, measures.degree) / (2 * measures.edges)
-    return float(inside / measures.edges - np.sum(ends * ends))
+    label, sizes = measures.communities
+    inside = measures.tally(2, lambda one, other: (one == other).astype(np.int32), label)[1]
+    ends = measures.graph.tally(label, len(sizes), measures.degrees)
+    return float(inside / measures.edges - int((ends * ends).sum()) / (2 * measures.edges) ** 2)
 
 
 FIGURES = {
@@ -77,7 +76,9 @@ FIGURES = {
         "Giant component, %", lambda m: 100 * int(m.components.sizes[0]) / m.people
     ),
     "transitivity": Figure("Transitivity", _transitivity),
-    "local_clustering": Figure("Local clustering", lambda m: float(m.local_clustering.mean())),
+    "local_clustering": Figure(
+        "Local clustering", lambda m: float(m.clustering_by_degree.sum()) / m.people
+    ),
     "assortativity": Figure("Assortativity", _assortativity),
     "path_length": Figure("Mean path length", lambda m: m.path_length.mean),
     "path_length_error": Figure("Standard error of path length", lambda m: m.path_length.error),
@@ -87,7 +88,7 @@ FIGURES = {
         "Unplaced people, %", lambda m: 100 * m.record.manifest["counts"]["unplaced"] / m.people
     ),
     "modularity": Figure("Modularity", _modularity),
-    "communities": Figure("Communities", lambda m: int(m.community.max()) + 1),
+    "communities": Figure("Communities", lambda m: len(m.communities.sizes)),
 }
 COMMUNITY_FIGURES = ("modularity", "communities")
 DEFAULT_FIGURES = tuple(name for name in FIGURES if name not in COMMUNITY_FIGURES)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.analysis.measures import Measures
 from usn_gpu.backend import host
 from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.model.decay import distance_table
 from usn_gpu.record.columns import to_frame
+from usn_gpu.support.arithmetic import ratio
 
 
 def mean_distances(measures: Measures) -> np.ndarray:
@@ -30,7 +31,7 @@ def tiles(measures: Measures) -> pd.DataFrame:
     tile, residents = measures.record.array("tile"), measures.record.territory.residents
     largest = np.zeros(len(residents), np.int64)
     np.maximum.at(largest, tile, measures.degree)
-    return to_frame(measures.record.tile_columns()).assign(
+    return to_frame(measures.record.territory.all_columns()).assign(
         mean_degree=np.bincount(tile, measures.degree) / residents,
         expected_mean_degree=np.bincount(tile, measures.expected.degree) / residents,
         max_degree=largest,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.analysis.measures import Measures
 from usn_gpu.record.core import Record
 from usn_gpu.scenario.bands import Bands
 from usn_gpu.scenario.households import (
@@ -18,6 +18,7 @@ from usn_gpu.scenario.households import (
     TYPES,
     VARIOUS,
 )
+from usn_gpu.support.arithmetic import ratio
 
 
 class _InputTables(NamedTuple):

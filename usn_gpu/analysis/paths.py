@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.compute.protocols import Graph
+from usn_gpu.analysis.partitions import Partition
+from usn_gpu.compute.protocols import Array, Graph, to_host
 from usn_gpu.model.streams import Stream, generator
 
 EXACT_UP_TO = 5_000  # people with an edge
@@ -20,12 +21,12 @@ class PathLength(NamedTuple):
     source_means: np.ndarray  # mean distances from sources that each stand for as many pairs
 
 
-def _line_up(graph: Graph, component: np.ndarray) -> np.ndarray:
+def _line_up(graph: Graph, component: Array) -> Array:
     """People by component, then by how many are two steps away, which predicts their distances."""
-    nearness = np.sqrt(graph.neighbour_degrees(), dtype=np.float32)
-    order = np.minimum(4 * nearness, _CLASSES - 1).astype(np.uint16)
-    order += np.minimum(component, _RANKED_COMPONENTS - 1).astype(np.uint16) * _CLASSES
-    return np.argsort(order, kind="stable")
+    xp = graph.xp
+    nearness = xp.minimum(4 * xp.sqrt(graph.neighbour_degrees().astype(np.float32)), _CLASSES - 1)
+    rank = xp.minimum(component, _RANKED_COMPONENTS - 1)
+    return xp.argsort(rank.astype(np.uint16) * _CLASSES + nearness.astype(np.uint16), kind="stable")
 
 
 def _strata(sizes: np.ndarray) -> np.ndarray:
@@ -41,41 +42,39 @@ def _strata(sizes: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(_STRATA + 1), spare + np.arange(len(bounds)), bounds)
 
 
-def mean_path_length(
-    graph: Graph, component: np.ndarray, sizes: np.ndarray, seed: int, error: float
-) -> PathLength:
+def mean_path_length(graph: Graph, components: Partition, seed: int, error: float) -> PathLength:
     """Search from everyone, or from enough random people for a relative standard error of `error`.
 
     Sources are drawn in proportion to the people they reach, so that each pair weighs the same,
     and equally often from each stratum. The error is from the spread within the strata.
     """
-    reach, linked = sizes - 1, int(sizes[sizes > 1].sum())
+    xp, sizes = graph.xp, components.sizes
+    linked, all_pairs = int(sizes[sizes > 1].sum()), int(sizes @ (sizes - 1))
     if not linked:
         return PathLength(None, None, np.empty(0))
+    reach = (graph.tally(components.label, len(sizes)) - 1).take(components.label)  # by person
     if error and linked > EXACT_UP_TO:
-        line = _line_up(graph, component)
-        pairs = np.cumsum(reach.take(component.take(line)))
+        line = _line_up(graph, components.label)
+        pairs = xp.cumsum(reach.take(line))
         random, means = generator(seed, Stream.PATH_SOURCES), np.empty((0, _STRATA))
         bounds = _strata(sizes)
         weight = np.diff(bounds)
         # Sources from each. A split graph's spread lies in few strata, so those need more.
-        is_split = sizes[0] * reach[0] < (1 - _NEGLIGIBLE) * pairs[-1]
+        is_split = sizes[0] * (sizes[0] - 1) < (1 - _NEGLIGIBLE) * all_pairs
         needed = _PER_ROUND * (4.0 if is_split else 1.0)
         while needed * _STRATA < linked:
             count = math.ceil((needed - len(means)) / _PER_ROUND) * _PER_ROUND
             quantile = bounds[:-1] + weight * random.random_sample((count, _STRATA))
-            draws = np.minimum((quantile.ravel() * pairs[-1]).astype(np.int64), pairs[-1] - 1)
-            sources = line[np.searchsorted(pairs, draws, side="right")]
-            found = graph.distance_sums(sources) / reach[component[sources]]
-            means = np.concatenate([means, found.reshape(-1, _STRATA)])
+            draws = np.minimum((quantile.ravel() * all_pairs).astype(np.int64), all_pairs - 1)
+            sources = line.take(xp.searchsorted(pairs, xp.asarray(draws), side="right"))
+            from_sources = graph.distance_sums(to_host(sources)) / to_host(reach.take(sources))
+            means = np.concatenate([means, from_sources.reshape(-1, _STRATA)])
             mean = math.fsum(weight * means.mean(axis=0))
             spread = math.sqrt(math.fsum(weight * weight * means.var(axis=0, ddof=1)) / len(means))
             needed = len(means) * min(spread / mean / error, 1e9) ** 2
             if needed <= len(means):
                 evenly = np.searchsorted(bounds[1:], (np.arange(_STRATA) + 0.5) / _STRATA)
                 return PathLength(mean, spread, means[:, evenly].ravel())
-    sources = np.flatnonzero(reach[component])
-    sums = graph.distance_sums(sources)
-    return PathLength(
-        sum(sums.tolist()) / int(sizes @ reach), 0.0, sums / reach[component[sources]]
-    )
+    sources = xp.flatnonzero(reach)
+    sums = graph.distance_sums(to_host(sources))
+    return PathLength(sum(sums.tolist()) / all_pairs, 0.0, sums / to_host(reach.take(sources)))

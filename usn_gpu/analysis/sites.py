@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.analysis.measures import Measures
 from usn_gpu.backend import host
 from usn_gpu.compute.lattice import DecayTable
 from usn_gpu.model.decay import distance_table
@@ -12,6 +12,7 @@ from usn_gpu.model.sites import SIZE_EDGES
 from usn_gpu.model.work import commuting_decay
 from usn_gpu.record.core import Record
 from usn_gpu.record.manifest import site_columns, site_layers
+from usn_gpu.support.arithmetic import ratio
 
 _DISTANCES = (500, 1500, 2500, 5000, 10_000, 20_000)
 

@@ -5,9 +5,10 @@ import pandas as pd
 
 from usn_gpu.analysis import distribution
 from usn_gpu.analysis.geography import mean_distances
-from usn_gpu.analysis.measures import Measures, ratio
+from usn_gpu.analysis.measures import Measures, local_clustering
 from usn_gpu.compute.protocols import to_host
 from usn_gpu.model.decay import distance_table
+from usn_gpu.support.arithmetic import ratio
 
 
 def degrees(measures: Measures) -> pd.DataFrame:
@@ -21,9 +22,7 @@ def degrees(measures: Measures) -> pd.DataFrame:
             "people": counts,
             "poisson": np.exp(distribution.log_poisson(counts)) * measures.people,
             "lognormal_tail": fitted,
-            "local_clustering": ratio(
-                np.bincount(measures.degree, measures.local_clustering), counts
-            ),
+            "local_clustering": ratio(measures.clustering_by_degree, counts),
             "neighbour_degree": ratio(measures.neighbour_degree_sums, counts * degree),
         }
     )
@@ -44,18 +43,18 @@ def _inner_edges(measures: Measures, count: int) -> list[np.ndarray]:
         xp.zeros(count, np.uint64),
         xp.zeros(count, np.uint64),
     )
-    for one, other, start, end in measures.at_ends(measures.community, measures.position):
+    for one, other, start, end in measures.at_ends(measures.communities.label, measures.position):
         within = one == other
         community, length = one[within], millimetres.take(measures.offset(start, end)[within])
-        edges += measures.graph.tally(community, count)
+        edges += measures.sums(community, count)
         xp.add.at(total, community, length)
         xp.maximum.at(longest, community, length)
     return [edges, to_host(total) / 1000, to_host(longest) / 1000]
 
 
 def communities(measures: Measures) -> pd.DataFrame:
-    label, record = measures.community, measures.record
-    sizes = np.bincount(label)
+    label, record = to_host(measures.communities.label), measures.record
+    sizes = measures.communities.sizes
     edges, total, longest = _inner_edges(measures, len(sizes))
     variance = np.zeros(len(sizes))
     for by_tile in record.territory.local:
@@ -81,9 +80,10 @@ def people(measures: Measures) -> pd.DataFrame:
         "degree": measures.degree.astype(np.int64),
         "expected_degree": measures.expected.degree,
         "mean_distance": mean_distances(measures)[measures.record.array("tile")],
-        "local_clustering": measures.local_clustering,
-        "component": measures.component,
+        "local_clustering": local_clustering(to_host(measures.triangles), measures.degree),
+        "component": to_host(measures.components.label),
     }
     return pd.DataFrame(
-        columns | ({"community": measures.community} if measures.with_communities else {})
+        columns
+        | ({"community": to_host(measures.communities.label)} if measures.with_communities else {})
     )

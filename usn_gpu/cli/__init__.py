@@ -6,7 +6,7 @@ import warnings
 import click
 
 from usn_gpu._version import __version__
-from usn_gpu.cli import doctor, networks, places, sweeps
+from usn_gpu.cli import doctor, networks, outbreaks, places, sweeps
 from usn_gpu.errors import UsnError, UsnWarning
 
 
@@ -62,6 +62,6 @@ def run() -> None:
 
 for _command in (
     *(networks.generate, networks.analyze, networks.report, networks.export),
-    *(sweeps.sweep, sweeps.reproduce, places.init, doctor.doctor),
+    *(outbreaks.outbreak, sweeps.sweep, sweeps.reproduce, places.init, doctor.doctor),
 ):
     main.add_command(_command)

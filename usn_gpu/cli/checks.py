@@ -1,63 +1,125 @@
-"""What is installed, and whether the GPU gives the CPU's results."""
+"""What is installed, whether the GPU gives the CPU's results, and how fast each is."""
 
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
 from importlib import metadata
+from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.backend import select_backend
+from usn_gpu.analysis import analyze
+from usn_gpu.errors import UsnError
 from usn_gpu.generation import generate
 from usn_gpu.network import Network
+from usn_gpu.outbreaks import outbreak
+from usn_gpu.support.types import Settings
+from usn_gpu.sweeps import sweep
 
 _PACKAGES = (
     *("numpy", "numba", "scipy", "pandas", "pyarrow", "rasterio", "networkit", "distributed"),
-    *("cupy", "cudf", "cugraph", "dask-cuda", "networkx", "igraph", "starsim", "covasim"),
+    *("cupy", "cudf", "pylibcugraph", "cugraph", "rmm", "nvidia-ml-py"),
+    *("networkx", "igraph", "starsim", "covasim"),
 )
-# Between them these reach both attraction methods and all three sampling kernels.
-CHECKS: dict[str, tuple[str, dict]] = {
-    "Sabaudia": ("sabaudia", {}),
-    "Sabaudia with very likely pairs": (
-        "sabaudia",
-        {"friendship.mean_degree": 12, "friendship.fitness.sigma": 0.6},
-    ),
-    "Viterbo, age-blind": ("viterbo", {"friendship.contacts": None, "households": None}),
+_ITALY = {"country": "ITA"}
+_SITES = {"schools": _ITALY, "work": _ITALY}
+_DISEASE = {
+    "transmission": 0.04,
+    "latent_days": {0: 0.3, 2: 0.7},
+    "infectious_days": {3: 0.5, 6: 0.5},
+    "susceptibility": {"0-17": 0.7, "18+": 1},
+    "infectiousness": {"0-64": 1.2, "65+": 1},
+    "immune": 0.1,
+    "days": 40,
+    "interventions": [{"layer": "school", "factor": 0.2, "when_infected": 0.01}],
 }
+_NEAR_IN_MODULARITY = 0.05  # the backends' communities differ, but must be about as good
+_SECONDS_OF_SPEED, _FIRST_ROWS = 60, 16
 
 
 def installed_versions() -> dict[str, str | None]:
     """GPU packages carry their CUDA version in their names, such as cupy-cuda12x."""
-    found = {
+    versions = {
         str(each.name).lower().replace("_", "-"): each.version for each in metadata.distributions()
     }
     suffixes = ("", "-cuda12x", "-cuda13x", "-cu12", "-cu13")
     return {
-        name: next((found[name + suffix] for suffix in suffixes if name + suffix in found), None)
+        name: next((versions[name + end] for end in suffixes if name + end in versions), None)
         for name in _PACKAGES
     }
 
 
-def same_graph(one: Network, other: Network) -> bool:
-    return all(map(np.array_equal, one.record.edge_arrays(), other.record.edge_arrays()))
+def _town(backend: str = "cpu") -> Network:
+    return generate("sabaudia", seed=1, backend=backend, overrides=_SITES)
 
 
-def compare_generation(place: str, overrides: dict) -> bool:
+def _same_graph(place: str, overrides: Settings) -> bool:
     cpu, gpu = (
         generate(place, seed=1, backend=name, overrides=overrides) for name in ("cpu", "gpu")
     )
-    return same_graph(cpu, gpu)
+    return all(map(np.array_equal, cpu.record.edge_arrays(), gpu.record.edge_arrays()))
 
 
-def compare_analysis() -> bool:
-    """Whether cuGraph's exact primitives equal the CPU's."""
-    network = generate("sabaudia", seed=1, backend="gpu")
-    position = np.arange(len(network)) // 200 << 32 | np.arange(len(network)) % 200
+def _same_outbreak() -> bool:
+    cpu, gpu = (outbreak(_town(), _DISEASE, backend=name) for name in ("cpu", "gpu"))
+    tables = (cpu.table(name).equals(gpu.table(name)) for name in ("ages", "tiles"))
+    return cpu == gpu and cpu.cases.equals(gpu.cases) and all(tables)
 
-    def primitives(name: str) -> list[np.ndarray]:
-        graph = select_backend(name, 1, "analysis")[0].graph(network.record.layers, len(network))
-        _, first_member, label = np.unique(
-            graph.components(), return_index=True, return_inverse=True
-        )
-        sums = graph.distance_sums(np.arange(0, len(network), 2000))
-        by_edge = graph.neighbour_degrees(), graph.offsets(position, (200, 200))
-        return [graph.degrees(), first_member[label], graph.triangles(), sums, *by_edge]
 
-    return all(map(np.array_equal, primitives("cpu"), primitives("gpu")))
+def _same_figures(*figures: str) -> bool:
+    cpu, gpu = (analyze(_town(), figures=figures, backend=name) for name in ("cpu", "gpu"))
+    return cpu == gpu
+
+
+def _as_good_communities(refine: bool) -> bool:
+    cpu, gpu = (
+        analyze(_town(), figures=[], communities=True, refine=refine, backend=name)["modularity"]
+        for name in ("cpu", "gpu")
+    )
+    return (gpu or 0) > (cpu or 0) - _NEAR_IN_MODULARITY
+
+
+# Between them, these reach every kernel and every call of cuGraph.
+OF_KERNELS: dict[str, Callable[[], bool]] = {
+    "Friendships, schools and work": partial(_same_graph, "sabaudia", _SITES),
+    "Very likely pairs": partial(
+        _same_graph, "sabaudia", {"friendship.mean_degree": 12, "friendship.fitness.sigma": 0.6}
+    ),
+    "Cohesion": partial(_same_graph, "sabaudia", {"friendship.cohesion": 0.7}),
+    "Attraction by FFT": partial(
+        _same_graph, "viterbo", {"friendship.contacts": None, "households": None}
+    ),
+    "An outbreak": _same_outbreak,
+}
+OF_CUGRAPH: dict[str, Callable[[], bool]] = {
+    "Degrees": partial(_same_figures, "degree_sd", "isolated", "assortativity", "mean_edge_length"),
+    "Components": partial(_same_figures, "components", "giant_percent"),
+    "Triangles": partial(_same_figures, "transitivity", "local_clustering"),
+    "Path lengths": partial(_same_figures, "path_length", "path_length_error"),
+    "Louvain": partial(_as_good_communities, refine=False),
+    "Leiden": partial(_as_good_communities, refine=True),
+}
+
+
+class Speed(NamedTuple):
+    rows: int
+    seconds: float
+
+
+def time_sweep(backend: str) -> Speed:
+    """A sweep of Florence that takes about a minute, the start of its workers included."""
+
+    def timed(rows: int) -> float:
+        spec = {"base": "florence", "seeds": rows, "grid": {"friendship.mean_degree": [10]}}
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            if len(failures := sweep(spec, folder, backend=backend).failures):
+                raise UsnError(failures["error"].iloc[0])
+            return time.perf_counter() - start
+
+    timed(1)  # compiles
+    rows = _FIRST_ROWS
+    while (taken := timed(rows)) < _SECONDS_OF_SPEED / 2:
+        rows = min(8 * rows, int(rows * _SECONDS_OF_SPEED / taken))
+    return Speed(rows, taken)

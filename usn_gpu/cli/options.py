@@ -11,7 +11,7 @@ backend = click.option(
     type=click.Choice(["auto", "cpu", "gpu"]),
     default="auto",
     show_default=True,
-    help="auto takes the GPU if a test kernel runs on it.",
+    help="auto takes the GPU where it works and is worth starting.",
 )
 threads = click.option(
     "--threads", type=click.IntRange(min=1), metavar="N", help="CPU threads.  [default: all cores]"
@@ -20,7 +20,7 @@ workers = click.option(
     "--workers",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Processes on this machine; 1 needs no cluster.  [default: one per GPU, or else per core]",
+    help="Processes on this machine, GPU workers first; 1 is this one.  [default: one per core]",
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
 layer = click.option(
@@ -28,7 +28,7 @@ layer = click.option(
     metavar="NAME",
     default="all",
     show_default=True,
-    help="Which edges to use: all, household, friendship, school or work.",
+    help="Which edges to use: all, or one layer, such as household or friendship.",
 )
 settings = click.option(
     "--set",

@@ -14,6 +14,31 @@ if TYPE_CHECKING:
 _SHOWN_POINTS = 50
 
 
+def _print_summary(result: "Sweep") -> None:
+    from usn_gpu.sweeps.results import headline_figures
+    from usn_gpu.sweeps.summary import comparison, grid_value
+
+    if "attack_rate" in result.summarised:
+        shown = result.summary.head(_SHOWN_POINTS)
+        click.echo(
+            comparison(shown, [result.label(point) for point in shown.index]).to_string(index=False)
+        )
+    if (
+        not (names := headline_figures(result.manifest["figures"]))
+        and "attack_rate" in result.summarised
+    ):
+        return
+    table = result.summary.rename(columns={f"{name}_mean": name for name in names})
+    counts = ["runs", "failed"] if len(result.failures) else ["runs"]
+    table = (
+        table[result.keys]
+        .astype(object)
+        .map(grid_value)
+        .join(table[[*counts, *names]].map(readable))
+    )
+    click.echo(table.to_string(index=False, max_rows=_SHOWN_POINTS))
+
+
 def _finish(result: "Sweep", output: str) -> None:
     """Say where the results are, and exit with 1 if a run failed."""
     results, failed = result.results, len(result.failures)
@@ -34,24 +59,24 @@ def _finish(result: "Sweep", output: str) -> None:
 @options.workers
 @options.scheduler
 @options.backend
-def sweep(spec: str, output: str, **where: Unchecked) -> None:
+@click.option("--report", "page", metavar="FILE.html", help="Write its report too.")
+def sweep(spec: str, output: str, page: str | None, **where: Unchecked) -> None:
     """Run a grid of settings by seeds, or go on with one.
 
-    SWEEP.yaml is a sweep file, or one of paper_giant, paper_distance and paper_full.
-    Exits with 1 if a run failed.
+    SWEEP.yaml is a sweep file, or one of school_closure, paper_giant, paper_distance and
+    paper_full. Exits with 1 if a run failed.
     """
     from usn_gpu import sweeps
-    from usn_gpu.sweeps.results import headline_figures
-    from usn_gpu.sweeps.summary import grid_value
 
+    if page:
+        from usn_gpu import reports
+
+        reports.check_target(page)
     result = sweeps.sweep(spec, output, progress=True, **where)
-    shown = headline_figures(result.manifest["figures"])
-    table = result.summary.rename(columns={f"{name}_mean": name for name in shown})
-    keys = table[result.keys].astype(object).map(grid_value)
-    table = keys.join(
-        table[["runs", *(["failed"] if len(result.failures) else []), *shown]].map(readable)
-    )
-    click.echo(table.to_string(index=False, max_rows=_SHOWN_POINTS))
+    _print_summary(result)
+    if page:
+        reports.report(result, page, progress=True)
+        click.echo(f"Wrote {page}")
     _finish(result, output)
 
 

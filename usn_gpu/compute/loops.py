@@ -10,12 +10,17 @@ _RUNS_PER_TASK = 1 << 16
 
 
 @helper
-def integer53(key: np.uint64, counter: int) -> int:
-    """One of `usn_gpu.compute.words.integers53`."""
+def random_word(key: np.uint64, counter: int) -> np.uint64:
     word = key + np.uint64(counter) * np.uint64(GAMMA)
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((word ^ (word >> np.uint64(31))) >> np.uint64(11))  # type: ignore[return-value]
+    return word ^ (word >> np.uint64(31))
+
+
+@helper
+def integer53(key: np.uint64, counter: int) -> np.int64:
+    """One of `usn_gpu.compute.words.integers53`."""
+    return np.int64(random_word(key, counter) >> np.uint64(11))
 
 
 @helper

@@ -1,19 +1,18 @@
 """What a backend does."""
 
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
 from types import ModuleType
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from usn_gpu.compute.lattice import DecayTable
+from usn_gpu.compute.outbreak import CaseTotals, OutbreakPlan
 from usn_gpu.compute.plan import SamplingPlan
+from usn_gpu.support.types import Foreign
 
-if TYPE_CHECKING:
-    import cupy
-
-Array: TypeAlias = "np.ndarray | cupy.ndarray"  # on the host or on the device
+# A NumPy array on the host, or a CuPy array on the device. CuPy has no types to check against.
+Array: TypeAlias = Foreign
 
 
 class Edges(NamedTuple):
@@ -32,7 +31,7 @@ Layers = Mapping[str, Edges]
 
 
 class Graph(Protocol):
-    """Primitives on one undirected graph. Results have one host value for every person."""
+    """Primitives on one undirected graph. An Array lives where the edges do."""
 
     xp: ModuleType  # NumPy or CuPy, whichever holds the edges
     layers: list[Edges]  # in one piece or several
@@ -40,49 +39,65 @@ class Graph(Protocol):
     edges_per_batch: int  # for array work on u and v
     host_bytes_per_edge: int  # at the peak of components, triangles and distances
 
-    def degrees(self) -> np.ndarray: ...
+    def degrees(self) -> Array: ...
 
-    def neighbour_degrees(self) -> np.ndarray:
+    def neighbour_degrees(self) -> Array:
         """The sum of the degrees of each person's neighbours."""
 
-    def components(self) -> np.ndarray:
+    def components(self) -> Array:
         """Labels that are equal within a component, and otherwise arbitrary."""
 
-    def triangles(self) -> np.ndarray: ...
+    def triangles(self) -> Array: ...
 
-    def community_method(self, refine: bool) -> str: ...
-
-    def louvain(self, refine: bool = False) -> np.ndarray:
+    def louvain(self, refine: bool = False) -> Array:
         """Labels that are equal within a community, and otherwise arbitrary."""
 
     def distance_sums(self, sources: np.ndarray) -> np.ndarray:
         """For each source, the sum of its distances to everyone it can reach."""
 
-    def offsets(self, position: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    def offsets(self, position: Array, shape: tuple[int, int]) -> np.ndarray:
         """Edges by the rows and columns between their ends. A position is row << 32 | col."""
 
-    def tally(self, index: Array, size: int) -> np.ndarray:
-        """How often each of range(size) occurs in an array that lives beside u and v."""
+    def tally(self, index: Array, size: int, weights: "Array | None" = None) -> Array:
+        """How often each of range(size) occurs, or the sum of its whole-number weights."""
+
+    def first_members(self, labels: Array, size: int) -> Array:
+        """The first person who has each label of range(size)."""
+
+
+class Spread(NamedTuple):
+    course: np.ndarray  # (3, days + 1), by the rows that compute/outbreak.py names
+    claims: Array  # int64 per person
+
+
+class Contagion(Protocol):
+    """The ties of one network that can transmit at one seed. Scenarios share them."""
+
+    def spread(self, plan: OutbreakPlan, stop_at: int) -> Spread:
+        """Run to the last day; or stop early, once `stop_at` people are infected at once."""
+
+    def totals(
+        self, plan: OutbreakPlan, claims: Array, age: np.ndarray, tile: np.ndarray, tiles: int
+    ) -> CaseTotals: ...
+
+
+class Generations(Protocol):
+    """Many small outbreaks on one network, each from one person at random."""
+
+    def sizes(self, plan: OutbreakPlan, reach: np.ndarray, trials: int, depth: int) -> np.ndarray:
+        """The cases of generations 0 to `depth`, summed over the trials."""
 
 
 class Backend(Protocol):
     """Array work alone. The model is written once, above this."""
 
     name: str
-    has_device: bool  # then one run at a time is inside `exclusive`, while others use the host
-
-    def exclusive(self) -> AbstractContextManager[object]: ...
+    has_device: bool
 
     def versions(self) -> dict[str, str]: ...
 
-    def check_room(self, people: int, friendships: float, transform: float) -> None:
-        """Refuse a run that cannot fit in memory of the backend's own, if it has any.
-
-        `transform` is the number of values that the attraction's FFT works on.
-        """
-
-    def lacks_room_to_analyse(self, people: int, edges: int) -> str | None:
-        """Why such a graph does not fit in memory of the backend's own, if it does not."""
+    def check_room(self, people: int, ties: float) -> None:
+        """Refuse a run that cannot fit in a device's memory."""
 
     def attraction(
         self, mass: np.ndarray, row: np.ndarray, col: np.ndarray, decay: DecayTable
@@ -93,6 +108,18 @@ class Backend(Protocol):
 
     def graph(self, layers: Layers, people: int) -> Graph: ...
 
+    def contagion(
+        self, layers: Layers, people: int, tie_key: np.uint64, reach: np.ndarray
+    ) -> Contagion:
+        """A tie is left out unless its random number, of 32 bits, is below its layer's reach."""
+
 
 def to_host(array: Array) -> np.ndarray:
     return array if isinstance(array, np.ndarray) else array.get()
+
+
+def community_method(refine: bool, on_gpu: bool) -> str:
+    """These names are stored with a sweep's runs."""
+    if on_gpu:
+        return "Leiden (cuGraph)" if refine else "Louvain (cuGraph)"
+    return "Louvain with refinement" if refine else "Louvain"

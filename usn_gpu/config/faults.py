@@ -1,9 +1,10 @@
 """Pydantic's validation errors, reworded by key."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, get_args
+from typing import NamedTuple, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from usn_gpu.errors import suggest
 
@@ -15,6 +16,11 @@ def _sections(annotation: object) -> Iterator[type[BaseModel]]:
         yield from _sections(argument)
 
 
+def _fields(section: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By the keys that a user writes."""
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
 def _kinds(section: type[BaseModel]) -> tuple[str, ...]:
     return (
         get_args(section.model_fields["kind"].annotation) if "kind" in section.model_fields else ()
@@ -22,10 +28,17 @@ def _kinds(section: type[BaseModel]) -> tuple[str, ...]:
 
 
 def all_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    for name, field in section.model_fields.items():
+    for name, field in _fields(section).items():
         yield prefix + name
         for inner in _sections(field.annotation):
             yield from all_keys(inner, f"{prefix}{name}.")
+
+
+def _holds_sections(annotation: object) -> bool:
+    """Whether it is a list or a mapping of sections."""
+    if get_origin(annotation) in (tuple, dict):
+        return any(_sections(annotation))
+    return any(map(_holds_sections, get_args(annotation)))
 
 
 class _Place(NamedTuple):
@@ -34,15 +47,19 @@ class _Place(NamedTuple):
 
 
 def _locate(root: type[BaseModel], location: tuple[str | int, ...]) -> _Place:
-    parts, sections, siblings = [], [root], []
+    parts, sections, siblings, is_item = [], [root], [], False
     for part in location:
         if chosen := [section for section in sections if part in _kinds(section)]:
             sections = chosen
             continue
         parts.append(str(part))
-        siblings = [name for section in sections for name in section.model_fields]
-        fields = [section.model_fields.get(str(part)) for section in sections]
-        sections = [inner for field in fields if field for inner in _sections(field.annotation)]
+        if is_item:  # a place in a list, or a name of the user's
+            is_item = False
+            continue
+        siblings = [name for section in sections for name in _fields(section)]
+        fields = [field for section in sections if (field := _fields(section).get(str(part)))]
+        sections = [inner for field in fields for inner in _sections(field.annotation)]
+        is_item = any(_holds_sections(field.annotation) for field in fields)
     return _Place(".".join(parts), siblings)
 
 

@@ -1,13 +1,12 @@
-"""The cuDF edge frame, and cuGraph graphs built from it."""
-
-from typing import Any
+"""The cuDF edge frame, and the cuGraph graph that a user gets of it."""
 
 import numpy as np
 
 from usn_gpu.compute.protocols import Layers
+from usn_gpu.support.types import Foreign
 
 
-def edge_frame(layers: Layers) -> Any:
+def edge_frame(layers: Layers) -> Foreign:
     """Columns u, v and layer (the index among `layers`), all on the device.
 
     Household edges are uploaded here. Friendships from a GPU run are already there.
@@ -24,21 +23,17 @@ def edge_frame(layers: Layers) -> Any:
     return cudf.concat(frames, ignore_index=True)
 
 
-def cugraph_graph(frame: Any, people: int, weighted: bool = False) -> Any:
+def cugraph_graph(frame: Foreign, people: int) -> Foreign:
     """An undirected graph that keeps isolated people, which it would lose without `vertices`."""
     import cudf
     import cugraph
     import cupy
 
-    edges = frame[["u", "v"]]
-    if weighted:
-        edges = edges.assign(weight=cupy.ones(len(frame), np.float64))
     graph = cugraph.Graph(directed=False)
     graph.from_cudf_edgelist(
-        edges,
+        frame[["u", "v"]],
         source="u",
         destination="v",
-        weight="weight" if weighted else None,
         renumber=False,
         vertices=cudf.Series(cupy.arange(people, dtype=np.int32)),
     )

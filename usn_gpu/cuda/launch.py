@@ -2,9 +2,11 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+
+from usn_gpu.compute.protocols import Array
+from usn_gpu.support.types import Foreign
 
 KERNELS = Path(__file__).with_name("kernels")
 # A fused multiply-add rounds once where NumPy rounds twice, and the graphs would differ.
@@ -13,31 +15,31 @@ THREADS_PER_BLOCK = 256
 MAX_BLOCKS = 1 << 16
 
 
-@cache
-def _module(file: str) -> Any:
+@cache  # one entry for each file of kernels
+def _module(file: str) -> Foreign:
     import cupy
 
     return cupy.RawModule(code=(KERNELS / f"{file}.cu").read_text(), options=OPTIONS)
 
 
-def launch(file: str, kernel: str, work: int, *arguments: Any) -> None:
+def launch(file: str, kernel: str, work: int, *arguments: object) -> None:
     """Run a kernel over `work` items. CuPy converts nothing, so scalars must be NumPy's."""
     if work:
         blocks = min(-(-work // THREADS_PER_BLOCK), MAX_BLOCKS)
         _module(file).get_function(kernel)((blocks,), (THREADS_PER_BLOCK,), arguments)
 
 
-def upload(array: np.ndarray, dtype: type) -> Any:
+def upload(array: np.ndarray, dtype: type) -> Foreign:
     """Kernels ignore strides and dtypes, so both are settled here."""
     import cupy
 
     return cupy.asarray(np.ascontiguousarray(array, dtype))
 
 
-def tally(index: Any, size: int) -> np.ndarray:
+def tally(index: Array, size: int, weights: "Array | None" = None) -> Array:
     import cupy
 
-    totals = cupy.zeros(size, np.uint64)
-    index = cupy.ascontiguousarray(index, np.int32)
-    launch("edges", "tally", index.size, np.int64(index.size), index, totals)
-    return totals.get().astype(np.int64)
+    totals, index = cupy.zeros(size, np.uint64), cupy.ascontiguousarray(index, np.int32)
+    weights = None if weights is None else cupy.ascontiguousarray(weights, np.int64)
+    launch("edges", "tally", index.size, np.int64(index.size), index, weights, totals)
+    return totals.view(np.int64)

@@ -1,17 +1,16 @@
 """Sums of distances, 64 sources at a time. cuGraph takes one a search, and leaks memory in each."""
 
-from typing import Any
-
 import cupy
 import numpy as np
 
 from usn_gpu.compute.chunks import spans
+from usn_gpu.compute.protocols import Array
 from usn_gpu.cuda.launch import launch, upload
 
 _WORD, _PEOPLE_PER_STRIPE = 64, 256
 
 
-def _search(u: Any, v: Any, people: int, sources: np.ndarray) -> np.ndarray:
+def _search(u: Array, v: Array, people: int, sources: np.ndarray) -> np.ndarray:
     frontier, heard, seen = (cupy.zeros(people, np.uint64) for _ in range(3))
     sums, before = cupy.zeros(_WORD, np.uint64), np.zeros(_WORD, np.uint64)
     count, stripes = np.int64(people), np.int64(people // _PEOPLE_PER_STRIPE + 1)
@@ -27,6 +26,6 @@ def _search(u: Any, v: Any, people: int, sources: np.ndarray) -> np.ndarray:
     return before[: len(sources)].astype(np.int64)
 
 
-def distance_sums(u: Any, v: Any, people: int, sources: np.ndarray) -> np.ndarray:
+def distance_sums(u: Array, v: Array, people: int, sources: np.ndarray) -> np.ndarray:
     batches = spans(len(sources), _WORD)
     return np.concatenate([_search(u, v, people, sources[span]) for span in batches])

@@ -6,14 +6,15 @@ batches are already in order and never repeat each other's pairs.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import cupy
 import numpy as np
 
 from usn_gpu.compute.plan import Blocks, Coins, Ring, SamplingPlan
-from usn_gpu.compute.protocols import Drawn, Edges
+from usn_gpu.compute.protocols import Array, Drawn, Edges
 from usn_gpu.cuda.launch import launch, upload
+from usn_gpu.cuda.memory import free_bytes
 
 # A key, the sort's second buffer or the running sum, and the edge that it may become.
 _BYTES_PER_KEY = 24
@@ -22,19 +23,13 @@ _USABLE_SHARE = 0.8
 Kernel = Callable[..., None]
 
 
-def free_bytes() -> int:
-    """Importing cuDF replaces CuPy's pool, whose idle blocks would then be stranded: free them."""
-    cupy.get_default_memory_pool().free_all_blocks()
-    return cupy.cuda.runtime.memGetInfo()[0]
-
-
-def _optional(array: np.ndarray | None, dtype: type) -> Any:
+def _optional(array: np.ndarray | None, dtype: type) -> "Array | None":
     return None if array is None else upload(array, dtype)
 
 
-def _pair_arguments(plan: SamplingPlan) -> tuple:
+def _pair_arguments(plan: SamplingPlan) -> list[object]:
     ring, needs_decay = plan.ring, bool(plan.ring or plan.doubtful.candidates)
-    return (
+    return [
         upload(plan.cumulative, np.int64),
         np.float64(plan.unit),
         upload(plan.position, np.int32) if needs_decay else None,
@@ -43,75 +38,99 @@ def _pair_arguments(plan: SamplingPlan) -> tuple:
         np.int64(len(ring.scale) if ring else 0),
         np.float64(ring.strength if ring else 0),
         np.uint64(ring.key if ring else 0),
-    )
+    ]
 
 
-def _ring_kernels(ring: Ring) -> list[Kernel]:
+def _ring_kernels(ring: Ring, faults: Array) -> list[Kernel]:
     place, traits = upload(ring.place, np.int64), upload(ring.traits, np.int32)
     entries, people = len(ring.place), len(ring.place) - ring.lead
 
-    def link(cells: Any, *rest: Any) -> None:
+    def link(cells: Array, *rest: object) -> None:
         listed, grades = cupy.empty(entries, np.int64), np.int64(ring.grades)
         launch("sample", "list_ring", entries, np.int64(entries), traits, cells, grades, listed)
         listed.sort()
+        launch(
+            "sample",
+            "check_ring",
+            entries,
+            np.int64(entries),
+            traits,
+            cells,
+            grades,
+            listed,
+            faults,
+        )
         sizes = np.int64(people), np.int64(ring.lead)
         launch("sample", "link_ring", people, *sizes, place, traits, listed, cells, *rest)
 
     kinds = np.int32, np.int64, np.int32, np.float64, np.float64
-    return [partial(link, *map(upload, level[:-1], kinds)) for level in ring.levels]
+    return [partial(link, *map(upload, level[:-1], kinds), faults) for level in ring.levels]
 
 
-def _upload_plan(plan: SamplingPlan) -> list[Kernel]:
+def _upload_plan(plan: SamplingPlan, faults: Array) -> list[Kernel]:
     """Each kernel that has work. It still needs the arguments of a batch."""
 
-    def kernel(name: str, source: Blocks | Coins, *arguments: Any) -> Kernel:
+    def kernel(name: str, source: Blocks | Coins, *arguments: object) -> Kernel:
         sizes = np.int64(source.candidates), np.int64(len(source.ends))
         ends = upload(source.ends, np.int64)
         return partial(launch, "sample", name, source.candidates, *sizes, ends, *arguments)
 
-    def of_blocks(blocks: Blocks) -> tuple:
-        return blocks, upload(blocks.ranges, np.int32), *map(np.uint64, blocks.keys[:2])
+    def of_blocks(blocks: Blocks) -> list[object]:
+        return [upload(blocks.ranges, np.int32), *map(np.uint64, blocks.keys[:2])]
 
-    kernels = _ring_kernels(plan.ring) if plan.ring else []
+    kernels = _ring_kernels(plan.ring, faults) if plan.ring else []
     if plan.sure.candidates:
-        kernels.append(kernel("draw_sure", *of_blocks(plan.sure)))
+        kernels.append(kernel("draw_sure", plan.sure, *of_blocks(plan.sure)))
     if (doubtful := plan.doubtful).candidates:
         thinning = upload(doubtful.rates, np.float64), np.uint64(doubtful.keys[2])
-        kernels.append(kernel("draw_doubtful", *of_blocks(doubtful), *thinning))
+        kernels.append(kernel("draw_doubtful", doubtful, *of_blocks(doubtful), *thinning))
     if (coins := plan.coins).candidates:
         rows = map(upload, coins[1:5], (np.int32, np.int32, np.float64, np.int32))
         kernels.append(kernel("flip_coins", coins, *rows, np.uint64(coins.key)))
     shared = *_pair_arguments(plan), _optional(plan.ids, np.int32)
-    return [partial(own, *shared) for own in kernels]
+    return [partial(each, *shared) for each in kernels]
 
 
-def _draw(kernels: list[Kernel], first_id: int, stop_id: int, capacity: int) -> tuple[Any, int]:
-    """A batch's keys and their number, which may be more than there was room for."""
+class _Batch(NamedTuple):
+    keys: "Array | None"  # None if there was no room for them all
+    drawn: int
+
+
+def _draw(kernels: list[Kernel], first_id: int, stop_id: int, capacity: int) -> _Batch:
     keys, count = cupy.empty(capacity, np.int64), cupy.zeros(1, np.uint64)
     for kernel in kernels:
         kernel(np.int32(first_id), np.int32(stop_id), keys, np.int64(capacity), count)
     drawn = int(count.get()[0])
-    return (keys[:drawn] if drawn <= capacity else None), drawn
+    return _Batch(keys[:drawn] if drawn <= capacity else None, drawn)
 
 
 def _distinct_edges(
-    keys: Any, household: Any, taken: list, people: int, counts: Any
-) -> tuple[Any, Any]:
+    keys: Array, household: "Array | None", taken: list[Edges], people: int, counts: Array
+) -> Edges:
     """`counts` adds up the housemates, and the keys that the sort left wrong."""
     keys.sort()
     kept = cupy.empty(keys.size, np.int32)
     sizes = np.int64(keys.size), np.int64(people)
     launch("edges", "mark_edges", keys.size, *sizes, keys, household, kept, counts)
-    for edges in taken:
-        launch("edges", "drop_taken", keys.size, sizes[0], keys, *edges, kept)
+    for earlier in taken:
+        launch(
+            "edges",
+            "drop_taken",
+            keys.size,
+            sizes[0],
+            keys,
+            np.int64(len(earlier.u)),
+            *earlier,
+            kept,
+        )
     kept = cupy.cumsum(kept, dtype=np.int32)
     edges = int(kept[-1:].get()[0])
     u, v = cupy.empty(edges, np.int32), cupy.empty(edges, np.int32)
     launch("edges", "write_edges", keys.size, np.int64(keys.size), keys, kept, u, v)
-    return u, v
+    return Edges(u, v)
 
 
-def _join(pieces: list) -> Any:
+def _join(pieces: list[Array]) -> Array:
     """Concatenate, and let go of the pieces."""
     joined = pieces[0] if len(pieces) == 1 else cupy.concatenate([cupy.empty(0, np.int32), *pieces])
     pieces.clear()
@@ -119,13 +138,13 @@ def _join(pieces: list) -> Any:
 
 
 def draw(plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
-    kernels, people = _upload_plan(plan), plan.people
+    counts = cupy.zeros(2, np.uint64)  # of housemates, and of keys that a sort left wrong
+    kernels, people = _upload_plan(plan, counts[1:]), plan.people
     household = _optional(plan.household, np.int32)
-    taken = [(np.int64(len(u)), cupy.asarray(u), cupy.asarray(v)) for u, v in plan.taken if len(u)]
+    taken = [Edges(cupy.asarray(u), cupy.asarray(v)) for u, v in plan.taken if len(u)]
     # The ring's pairs are not known beforehand, and its lists need room while they are sought.
     most = plan.candidates + (int(1.5 * plan.ring.expected) + people + 1024 if plan.ring else 0)
     reserved = 2 * plan.ring.place.nbytes if plan.ring else 0
-    counts = cupy.zeros(2, np.uint64)
     us, vs = [], []
     first_id, keys_per_person = 0, 0.0
     while first_id < people and kernels:

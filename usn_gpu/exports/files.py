@@ -147,17 +147,6 @@ def _graphml(record: Record, file: BinaryIO, layer: str, progress: Progress) -> 
     file.write(b"</graph>\n</graphml>\n")
 
 
-def _check_csv_target(target: Path, overwrite: bool) -> None:
-    atomic.recover(target)
-    if target.exists() and (not target.is_dir() or atomic.contents(target) - _CSV_FILES):
-        raise InputError(
-            f"{target} holds something else, and csv writes a folder. Choose a new name."
-        )
-    if target.exists() and atomic.contents(target) and not overwrite:
-        raise atomic.already_exists(target)
-    atomic.check_replaceable(target)
-
-
 def export(
     record: Record,
     path: str | os.PathLike,
@@ -174,7 +163,7 @@ def export(
         raise InputError(f"People and ties are options of the format gpkg. Drop them for {format}.")
     target = atomic.resolve(path)
     if format == "csv":
-        _check_csv_target(target, overwrite)
+        atomic.check_folder_target(target, _CSV_FILES, overwrite)
         with atomic.new_folder(target) as folder:
             _csv(record, folder, layer, progress)
         return

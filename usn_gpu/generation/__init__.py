@@ -1,26 +1,39 @@
 """The entry points that generate networks."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from functools import partial
 from numbers import Integral
 
-from usn_gpu.backend import select_backend
+from usn_gpu.backend import Workload, on_best_backend, select_backend
 from usn_gpu.config import ConfigSource, Draft
 from usn_gpu.errors import warn
-from usn_gpu.generation.memory import check_memory
-from usn_gpu.generation.population import Populations
+from usn_gpu.generation.memory import check_host_memory, expected_edges, peak_bytes
+from usn_gpu.generation.population import Population, Populations
 from usn_gpu.generation.prepare import prepare
-from usn_gpu.generation.stages import Run
+from usn_gpu.generation.stages import draw_network
 from usn_gpu.model.streams import choose_seed
 from usn_gpu.network import Network
+from usn_gpu.scenario import Scenario
 from usn_gpu.support import machine
-from usn_gpu.support.progress import progress_bar
+from usn_gpu.support.progress import Progress, progress_bar, silent
 from usn_gpu.support.types import Unchecked
 
 
-def _drawn(run: Run) -> Network:
-    network = run.draw()
+def _generate(
+    scenario: Scenario,
+    population: Population,
+    seed: int,
+    backend: str,
+    threads: int,
+    networks: float = 1,
+    progress: Progress = silent,
+) -> Network:
+    """`networks` is how many the caller wants, which may make a GPU worth starting."""
+    work = Workload("generation", networks * expected_edges(scenario))
+    draw = partial(draw_network, scenario, seed, population, threads, progress)
+    network = on_best_backend(draw, backend, threads, work)
     for note in network.manifest["warnings"]:
         warn(note)
     return network
@@ -70,10 +83,8 @@ def generate(
     with progress_bar(progress) as report:
         report("Reading inputs", 0.0)
         scenario = prepare(draft, overrides)
-        chosen, reason = select_backend(backend, threads)
-        check_memory(scenario, chosen)
         population = Populations().get(scenario, seed, threads)
-        return _drawn(Run(scenario, seed, population, chosen, reason, threads, report))
+        return _generate(scenario, population, seed, backend, threads, progress=report)
 
 
 def seed_sequence(seeds: int | Iterable[int]) -> Iterable[int]:
@@ -103,10 +114,15 @@ def replicates(
     """
     threads = machine.thread_count(threads)
     scenario = prepare(Draft.read(config), overrides)
-    chosen, reason = select_backend(backend, threads)
-    check_memory(scenario, chosen)
-    populate = partial(Populations().get, scenario, threads=threads)
+    if backend != "auto":  # so that a wrong name or a missing GPU is refused at once
+        select_backend(backend, threads, Workload("generation"))
+    check_host_memory(scenario, peak_bytes(scenario))
+    in_turn = itertools.count() if seeds is None else seed_sequence(seeds)
+    listed = in_turn if isinstance(in_turn, Sized) else seeds
+    networks, populations = len(listed) if isinstance(listed, Sized) else math.inf, Populations()
     return (
-        _drawn(Run(scenario, seed, populate(seed), chosen, reason, threads))
-        for seed in (itertools.count() if seeds is None else seed_sequence(seeds))
+        _generate(
+            scenario, populations.get(scenario, seed, threads), seed, backend, threads, networks
+        )
+        for seed in in_turn
     )

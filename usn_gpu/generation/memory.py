@@ -2,7 +2,6 @@
 
 import math
 
-from usn_gpu.compute.lattice import prefers_direct
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.generation.layers import further_layers
 from usn_gpu.scenario import Scenario
@@ -48,6 +47,10 @@ def _housemates(scenario: Scenario) -> int:
     return math.ceil(0.75 * typical) or int(scenario.has_households)
 
 
+def expected_edges(scenario: Scenario) -> float:
+    return expected_ties(scenario) + scenario.territory.people * _housemates(scenario)
+
+
 def peak_bytes(scenario: Scenario) -> float:
     territory, groups = scenario.territory, len(scenario.mixing_bands)
     rows, cols = territory.shape
@@ -61,21 +64,12 @@ def peak_bytes(scenario: Scenario) -> float:
 
 
 def peak_bytes_with_analysis(scenario: Scenario) -> float:
-    people = scenario.territory.people
-    edges = expected_ties(scenario) + people * _housemates(scenario)
+    people, edges = scenario.territory.people, expected_edges(scenario)
     return peak_bytes(scenario) + people * _ANALYSIS_PER_PERSON + edges * _ANALYSIS_PER_EDGE
 
 
-def check_device_memory(scenario: Scenario, backend: Backend) -> None:
-    territory, groups = scenario.territory, len(scenario.mixing_bands)
-    cells = math.prod(territory.shape)
-    # Padding doubles each side of the lattice.
-    transform = 0 if prefers_direct((groups, len(territory.row)), cells) else 4 * groups * cells
-    backend.check_room(territory.people, expected_ties(scenario), transform)
-
-
 def check_memory(scenario: Scenario, backend: Backend) -> None:
-    check_device_memory(scenario, backend)
+    backend.check_room(scenario.territory.people, expected_ties(scenario))
     check_host_memory(scenario, peak_bytes(scenario))
 
 

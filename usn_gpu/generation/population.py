@@ -16,6 +16,7 @@ from usn_gpu.model.matching import match_to_pool
 from usn_gpu.model.people import People, draw_people, given_people
 from usn_gpu.model.pool import FittedPool, fit_pool
 from usn_gpu.model.sites import ById, Sites
+from usn_gpu.record.core import FORMAT_1_COLUMNS
 from usn_gpu.record.given import given_columns
 from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.columns import Coded, Column
@@ -45,6 +46,16 @@ def _given_households(label: np.ndarray) -> Households:
     return Households.of(Housing(label, unknown_roles(np.bincount(label)).take(label)))
 
 
+def possible_columns(scenario: Scenario) -> list[str]:
+    """The person columns that its networks can have, before any is made."""
+    names = [*FORMAT_1_COLUMNS, "sex", "own_fitness"]
+    names += [
+        column for name, _, kind in further_layers(scenario.config) for column in kind.columns(name)
+    ]
+    given = ["lon", "lat", *scenario.residents.table.columns] if scenario.residents else []
+    return [*names, *given, *(f"own_{name}" for name in given if name in names)]
+
+
 class _Drawn(NamedTuple):
     people: People
     housing: Housing | None = None  # if whole households were drawn
@@ -55,7 +66,10 @@ class Population:
 
     def __init__(self, scenario: Scenario, seed: int, threads: int) -> None:
         self._scenario, self._seed, self._threads = scenario, seed, threads
-        self.pool = _fitted_pool(scenario)
+
+    @once
+    def pool(self) -> FittedPool | None:
+        return _fitted_pool(self._scenario)
 
     @once
     def _drawn(self) -> _Drawn:

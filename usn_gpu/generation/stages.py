@@ -6,11 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar, cast
 
+from usn_gpu.backend import Choice
 from usn_gpu.compute.chunks import once, together
 from usn_gpu.compute.plan import SamplingPlan
 from usn_gpu.compute.protocols import Backend, Drawn, Edges
 from usn_gpu.generation.layers import Layer, further_layers
 from usn_gpu.generation.manifest import describe
+from usn_gpu.generation.memory import check_memory
 from usn_gpu.generation.population import Population
 from usn_gpu.model.sites import tie_chances
 from usn_gpu.network import Network
@@ -20,17 +22,14 @@ from usn_gpu.sampler.friendships import plan_friendships
 from usn_gpu.sampler.sites import plan_ties
 from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.columns import Column
-from usn_gpu.support.progress import Progress, silent
+from usn_gpu.support.progress import Progress
 
 Result = TypeVar("Result")
 _NOTABLE_SHORTFALL = 0.9
 
 
-class Run:
-    """One network in the making.
-
-    The constructor does the CPU's share, so that it can run while the GPU draws another.
-    """
+class _Run:
+    """One network in the making. The constructor plans the friendships; `draw` does the rest."""
 
     def __init__(
         self,
@@ -40,7 +39,7 @@ class Run:
         backend: Backend,
         reason: str,
         threads: int,
-        progress: Progress = silent,
+        progress: Progress,
     ) -> None:
         self._population, self._backend, self._progress = population, backend, progress
         self._scenario, self._seed, self._threads = scenario, seed, threads
@@ -54,8 +53,6 @@ class Run:
         )
         self._plan, self._expectation = planned
         self._manifest = describe(scenario, seed, population, self._expectation, backend, reason)
-        if backend.has_device:  # a device must not wait for these; a CPU makes them while it draws
-            _ = self._plans_of_sites, self._columns
 
     @once
     def _plans_of_sites(self) -> dict[str, SamplingPlan]:
@@ -120,3 +117,15 @@ class Run:
         manifest["timings"] = self._timings
         layers = {"household": Edges(households.u, households.v), **drawn}
         return Network(manifest, scenario.territory, self._columns, layers, scenario.readings)
+
+
+def draw_network(
+    scenario: Scenario,
+    seed: int,
+    population: Population,
+    threads: int,
+    progress: Progress,
+    choice: Choice,
+) -> Network:
+    check_memory(scenario, choice.backend)
+    return _Run(scenario, seed, population, *choice, threads, progress).draw()

@@ -37,6 +37,7 @@ class Stream(IntEnum):
     SCHOOL_TIES = 17
     WORK_TIES = 18
     RING = 19
+    OUTBREAK = 20
 
 
 def named_stream(name: str) -> int:

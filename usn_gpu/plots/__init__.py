@@ -1,13 +1,15 @@
 """The report's plots, as functions that return matplotlib figures.
 
 Each takes a Network, or the result of `usn_gpu.analyze`, which chooses the layer and spares
-repeated work. Those whose names begin with `sweep` take a Sweep. None touches pyplot's state.
+repeated work. Those whose names begin with `sweep` take a Sweep, and those that begin with
+`outbreak` take outbreaks or a Sweep of them. None touches pyplot's state.
 
 Given `ax`, a plot draws there and returns it: its first panel on one Axes,
 or a panel on each of a list.
 """
 
 from usn_gpu.plots.maps import adjacency, degree_maps, population_map
+from usn_gpu.plots.outbreaks import outbreak_curves, outbreak_layers, outbreak_map
 from usn_gpu.plots.sites import commutes, site_map, site_sizes
 from usn_gpu.plots.structure import (
     clustering,
@@ -45,6 +47,9 @@ __all__ = [
     "edge_lengths",
     "expected_degree",
     "households",
+    "outbreak_curves",
+    "outbreak_layers",
+    "outbreak_map",
     "path_lengths",
     "population_map",
     "site_map",

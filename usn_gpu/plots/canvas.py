@@ -7,6 +7,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -146,3 +147,27 @@ def points_beside_target(
 def positive(values: Values) -> np.ndarray:
     """NaN where a logarithmic axis has no place."""
     return np.where(values > 0, values, np.nan)
+
+
+def curve_style(index: int) -> dict[str, Foreign]:
+    return {
+        "color": colormaps["tab10"](index % 10),
+        "linestyle": ("-", "--", ":", "-.")[index // 10 % 4],
+    }
+
+
+def add_legend(figure: Drawn, lines: Sequence[Foreign], labels: list[str]) -> None:
+    if len(labels) > 1 and not isinstance(figure, Figure):
+        np.ravel(figure)[0].legend(lines, labels, frameon=False, fontsize="small")
+    elif len(labels) > 1:
+        figure.set_layout_engine("constrained")  # the one that makes room for a legend
+        columns = max(1, 150 // (max(map(len, labels)) + 8))
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
+        figure.legend(
+            lines,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )

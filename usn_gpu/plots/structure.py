@@ -52,14 +52,14 @@ def _draw_sizes(axes: Axes, ranks: np.ndarray, sizes: np.ndarray, what: str) -> 
 def components(source: Source, *, ax: Where = None) -> Drawn:
     """The sizes of the 50 largest components."""
     figure, (axes,) = canvas(ax=ax)
-    _draw_sizes(axes, *largest_sizes(analysed(source).measures.component), "components")
+    _draw_sizes(axes, *largest_sizes(analysed(source).measures.components), "components")
     return figure
 
 
 def communities(source: Source, *, ax: Where = None) -> Drawn:
     """The sizes of the 50 largest communities, and how far their edges reach."""
     analysis, (figure, (left, right)) = analysed(source), canvas(2, ax=ax)
-    ranks, sizes = largest_sizes(analysis.measures.community)
+    ranks, sizes = largest_sizes(analysis.measures.communities)
     _draw_sizes(left, ranks, sizes, "communities")
     table = analysis.table("communities").head(len(ranks))
     for column, label, colour in (

@@ -5,19 +5,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.figure import Figure
 
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.errors import check_choice
-from usn_gpu.plots.canvas import Drawn, Where, canvas, literal, log_y, name_ticks, note, positive
-from usn_gpu.sweeps.summary import grid_value, mean_and_margin
+from usn_gpu.outbreaks.result import label_of
+from usn_gpu.plots.canvas import (
+    Drawn,
+    Where,
+    add_legend,
+    canvas,
+    curve_style,
+    literal,
+    log_y,
+    name_ticks,
+    note,
+    positive,
+)
+from usn_gpu.sweeps.summary import describe_point, grid_value, mean_and_margin
 
 if TYPE_CHECKING:
     from usn_gpu.sweeps.results import Sweep
 
 MOST_CURVES = 12
-_UNPLOTTED = ("people", "path_length_error", "path_sources")
+_UNPLOTTED = ("people", "path_length_error", "path_sources", "infected", "still_infected")
 _DISTRIBUTIONS = {
     "degrees": ("Degree distribution", "Degree", "People"),
     "edge_lengths": ("Edge lengths", "km", "Edges"),
@@ -27,34 +37,8 @@ _DISTRIBUTIONS = {
 }
 
 
-def _style(index: int) -> dict:
-    return {
-        "color": colormaps["tab10"](index % 10),
-        "linestyle": ("-", "--", ":", "-.")[index // 10 % 4],
-    }
-
-
 def _describe(keys: Sequence[str], values: Sequence[object]) -> str:
-    return literal(
-        ", ".join(f"{key} = {grid_value(value)}" for key, value in zip(keys, values, strict=True))
-    )
-
-
-def _add_legend(figure: Drawn, lines: list, labels: list[str]) -> None:
-    if len(labels) > 1 and not isinstance(figure, Figure):
-        np.ravel(figure)[0].legend(lines, labels, frameon=False, fontsize="small")
-    elif len(labels) > 1:
-        figure.set_layout_engine("constrained")  # the one that makes room for a legend
-        columns = max(1, 150 // (max(map(len, labels)) + 8))
-        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(labels) // columns))
-        figure.legend(
-            lines,
-            labels,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-        )
+    return literal(describe_point(keys, values))
 
 
 def sweep_figures(
@@ -91,17 +75,18 @@ def sweep_figures(
         lines = [
             panel.errorbar(
                 rows["_place"], rows[f"{name}_mean"], rows[f"{name}_high"] - rows[f"{name}_mean"],
-                marker="o", markersize=4, capsize=3, **_style(index),
+                marker="o", markersize=4, capsize=3, **curve_style(index),
             )
             for index, (_, rows) in enumerate(curves)
         ]  # fmt: skip
         panel.set(
-            title=FIGURES[name].label if name in FIGURES else literal(name), xlabel=literal(x or "")
+            title=FIGURES[name].label if name in FIGURES else literal(label_of(name)),
+            xlabel=literal(x or ""),
         )
         if ticks is not None:
             name_ticks(panel.xaxis, [tick[-30:] for tick in ticks])
     if lines:
-        _add_legend(figure, lines, [_describe(others, values) for values, _ in curves])
+        add_legend(figure, lines, [_describe(others, values) for values, _ in curves])
     else:
         note(axes[0], "No figures")
     return figure
@@ -130,18 +115,22 @@ def sweep_distributions(
             mean, margin = mean_and_margin(runs.fillna(0) if is_count else runs)
             x = runs.columns.to_numpy(float) / (1000 if name == "edge_lengths" else 1)
             (lines[point],) = panel.plot(
-                x, positive(mean) if is_count else mean, marker=".", markersize=3, **_style(index)
+                x,
+                positive(mean) if is_count else mean,
+                marker=".",
+                markersize=3,
+                **curve_style(index),
             )
             low = np.maximum(mean - margin, mean / 10)
             panel.fill_between(
-                x, low, mean + margin, color=_style(index)["color"], alpha=0.2, linewidth=0
+                x, low, mean + margin, color=curve_style(index)["color"], alpha=0.2, linewidth=0
             )
         panel.set(title=title, xlabel=across, ylabel=up)
         if is_count and (rows["y"] > 0).any():
             log_y(panel, 0.1, 2 * rows["y"].max())
     if not names:
         note(axes[0], "No finished runs")
-    _add_legend(
+    add_legend(
         figure, list(lines.values()), [_describe(keys, summary.loc[point, keys]) for point in lines]
     )
     return figure

@@ -82,18 +82,6 @@ class Record:
         codes = np.array([list(self.layers).index(name) for name in layers], np.int8)
         return LabelledEdges(u, v, codes.repeat([len(edges.u) for edges in layers.values()]))
 
-    def tile_columns(self) -> dict[str, Column]:
-        territory = self.territory
-        columns: dict[str, Column] = {
-            "tile": np.arange(len(territory.row), dtype=np.int32),
-            "row": territory.row,
-            "col": territory.col,
-            "residents": territory.residents,
-        }
-        if territory.crs:
-            columns["lon"], columns["lat"] = territory.lon_lat()
-        return columns | dict(territory.columns or {})
-
 
 class HasRecord(Protocol):
     """A Network, as the modules that it builds on see it."""

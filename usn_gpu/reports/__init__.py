@@ -1,13 +1,19 @@
-"""One self-contained HTML page about a network or a sweep."""
+"""One self-contained HTML page about a network, a sweep or outbreaks."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from usn_gpu.analysis import analyze
+from usn_gpu.analysis import Analysis
+from usn_gpu.analysis.measures import Measures, Method
+from usn_gpu.backend import Choice, Workload, on_best_backend
 from usn_gpu.errors import InputError
 from usn_gpu.network import Network
-from usn_gpu.support import atomic
+from usn_gpu.outbreaks.result import Outbreak
+from usn_gpu.outbreaks.scenarios import by_scenario
+from usn_gpu.record.source import as_record
+from usn_gpu.support import atomic, machine
 from usn_gpu.support.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -21,8 +27,14 @@ def _is_report(path: Path) -> bool:
         return _MARK in file.read(1000)
 
 
+def check_target(path: str | os.PathLike, overwrite: bool = False) -> Path:
+    target = atomic.resolve(path)
+    atomic.check_file_target(target, overwrite or (target.is_file() and _is_report(target)))
+    return target
+
+
 def report(
-    source: "Network | Sweep | str | os.PathLike",
+    source: "Network | Sweep | Outbreak | Sequence[Outbreak] | str | os.PathLike",
     path: str | os.PathLike,
     *,
     layer: str = "all",
@@ -33,35 +45,61 @@ def report(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Path:
-    """Write an HTML page of figures, plots and provenance, and return its path.
+    """Write one HTML page of figures, plots and provenance.
 
     Parameters
     ----------
     source
-        A Network, a Sweep, or the folder of either.
+        A Network, a Sweep, or the folder of either; or an Outbreak, or a list of them.
     path
-        The file to write. An earlier report is replaced; any other file only with `overwrite`.
+        The file to write.
+    overwrite
+        Whether to replace a file that is not an earlier report. An earlier report always is.
     layer, communities, refine, backend, threads, progress
-        As in `analyze`. A sweep's report shows what the sweep measured.
+        For a network, as in `analyze`. A sweep's report shows what the sweep measured.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> result = usn_gpu.outbreak(usn_gpu.generate("sabaudia", seed=1), "flu")
+    >>> usn_gpu.report(result, "flu.html").name
+    'flu.html'
     """
-    from usn_gpu.reports import pages
+    from usn_gpu.reports import study_pages
+    from usn_gpu.reports.network_page import network_page
     from usn_gpu.sweeps.folder import is_sweep
     from usn_gpu.sweeps.results import Sweep, load_sweep
 
-    target = atomic.resolve(path)
-    atomic.check_file_target(target, overwrite or (target.is_file() and _is_report(target)))
+    target = check_target(path, overwrite)
     if isinstance(source, str | os.PathLike) and is_sweep(atomic.resolve(source)):
         source = load_sweep(source)
     with progress_bar(progress) as show:
-        if not isinstance(source, Sweep):
-            analysis = analyze(source, layer, figures=[], backend=backend, threads=threads)
-            analysis.measures.refine = refine
-            page = pages.network_page(analysis, layer, communities or refine, show)
-        elif layer == "all" and not refine:
-            page = pages.sweep_page(source, show)
-        else:
+        if isinstance(source, Sweep | Outbreak | list | tuple) and (layer != "all" or refine):
             raise InputError(
-                "A sweep's layer and `refine` are set in its file, not in its report. Drop them."
+                "Only a network's report takes a layer and `refine`; a sweep's are set in its "
+                "file. Drop them."
             )
+        if isinstance(source, Sweep):
+            page = study_pages.sweep_page(source, show)
+        elif isinstance(source, Outbreak | Sequence) and not isinstance(source, str):
+            page = study_pages.outbreak_page(by_scenario(source), show)
+        else:
+            record, count = as_record(source), machine.thread_count(threads)
+
+            def write_page(choice: Choice) -> str:
+                measures = Measures(
+                    record, layer, choice.backend, count, Method(record.seed, refine=refine)
+                )
+                analysis = Analysis({}, measures, choice.backend.name, choice.reason)
+                return network_page(analysis, communities or refine, show)
+
+            work = Workload(
+                "communities" if communities or refine else "analysis", record.edge_count(layer)
+            )
+            page = on_best_backend(write_page, backend, count, work)
     atomic.write_text(target, page)
     return target

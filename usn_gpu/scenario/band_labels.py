@@ -1,7 +1,7 @@
 """From labels such as 0-17, "under 18" or [0,18) to age bands."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -168,3 +168,18 @@ def configured_bands(entries: Sequence[str], name: str) -> OrderedBands:
     if all(is_plain_number(entry) and len(entry) < 30 for entry in entries):
         entries = from_lower_edges([int(float(entry)) for entry in entries])
     return order_bands(entries, [f"`bands` for {name}"] * len(entries))
+
+
+def bands_for(entries: Iterable[object], oldest: float, name: str) -> Bands:
+    """The argument `bands` of a function, which must hold people up to this age."""
+    is_list = isinstance(entries, Iterable) and not isinstance(entries, str)
+    if not is_list or not (texts := [*map(str, entries)]):
+        raise InputError(
+            f"bands must be a list of first ages, such as [0, 18, 65], not {entries!r}."
+        )
+    bands = configured_bands(texts, name).bands
+    if bands.stop is not None and oldest >= bands.stop:
+        raise InputError(
+            f"Some people are older than {bands.labels[-1]}. End `bands` with {bands.starts[-1]}+."
+        )
+    return bands

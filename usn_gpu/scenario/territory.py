@@ -143,6 +143,18 @@ class Territory:
         west, south = self.origin or (0.0, 0.0)
         return west + (self.col + 0.5) * self.tile_size, south + (self.row + 0.5) * self.tile_size
 
+    def all_columns(self) -> dict[str, "Column"]:
+        """Those of `Network.tiles`."""
+        columns: dict[str, Column] = {
+            "tile": np.arange(len(self.row), dtype=np.int32),
+            "row": self.row,
+            "col": self.col,
+            "residents": self.residents,
+        }
+        if self.crs:
+            columns["lon"], columns["lat"] = self.lon_lat()
+        return columns | dict(self.columns or {})
+
     def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
         from usn_gpu.scenario.projection import DEGREES, parse_crs, transformer
 

@@ -42,40 +42,47 @@ def _staging_prefix(target: Path) -> str:
 
 
 @contextmanager
-def _staging(target: Path, tidy: bool) -> Iterator[Path]:
-    """A hidden folder beside the target. Those of writers that were killed are cleared first."""
-    prefix = _staging_prefix(target)
-    folder = target.parent / f"{prefix}{os.getpid()}-{secrets.token_hex(4)}"
+def explaining_failure(target: Path) -> Iterator[None]:
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        for stale in target.parent.glob(f"{prefix}*") if tidy else ():
-            owner = stale.name.removeprefix(prefix).split("-")[0]
-            if owner.isdigit() and not psutil.pid_exists(int(owner)):
-                shutil.rmtree(stale, ignore_errors=True)
-        folder.mkdir()
-        yield folder
+        yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
         raise InputError(
             f"{target} could not be written: {reason}. Nothing that was there has changed. "
             "Check the free space and the permissions, or write elsewhere."
         ) from error
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A hidden folder beside the target. Those of writers that were killed are cleared first."""
+    prefix = _staging_prefix(target)
+    folder = target.parent / f"{prefix}{os.getpid()}-{secrets.token_hex(4)}"
+    try:
+        with explaining_failure(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            for stale in target.parent.glob(f"{prefix}*"):
+                owner = stale.name.removeprefix(prefix).split("-")[0]
+                if owner.isdigit() and not psutil.pid_exists(int(owner)):
+                    shutil.rmtree(stale, ignore_errors=True)
+            folder.mkdir()
+            yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
-def new_file(target: Path, tidy: bool = True) -> Iterator[Path]:
+def new_file(target: Path) -> Iterator[Path]:
     """Yield a path to write; it takes the target's place only if the block succeeds."""
-    with _staging(target, tidy) as folder:
+    with _staging(target) as folder:
         yield folder / target.name
         _sync(folder / target.name)
         (folder / target.name).replace(target)
         _sync(target.parent)
 
 
-def write_text(target: Path, content: str, tidy: bool = True) -> None:
-    with new_file(target, tidy) as path:
+def write_text(target: Path, content: str) -> None:
+    with new_file(target) as path:
         path.write_text(content, encoding="utf-8", newline="\n")
 
 
@@ -111,7 +118,7 @@ def check_replaceable(target: Path) -> None:
 @contextmanager
 def new_folder(target: Path) -> Iterator[Path]:
     """Yield a folder to fill; it takes the target's place only if the block succeeds."""
-    with _staging(target, tidy=True) as folder:
+    with _staging(target) as folder:
         yield folder
         for path in (*folder.iterdir(), folder):
             _sync(path)
@@ -140,6 +147,18 @@ def already_exists(target: Path) -> InputError:
         f"{target} already exists. Replace it with --overwrite (overwrite=True in Python), "
         "or choose another name."
     )
+
+
+def check_folder_target(target: Path, names: set[str], overwrite: bool) -> None:
+    """For a folder of ours that holds files of these names."""
+    recover(target)
+    if target.exists() and (not target.is_dir() or contents(target) - names):
+        raise InputError(
+            f"{target} holds something else, and this writes a folder. Choose a new name."
+        )
+    if target.exists() and contents(target) and not overwrite:
+        raise already_exists(target)
+    check_replaceable(target)
 
 
 def check_file_target(target: Path, overwrite: bool) -> None:

@@ -17,6 +17,10 @@ def sweeps() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("sweeps/*.yaml"))}
 
 
+def diseases() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(FOLDER.glob("diseases/*.yaml"))}
+
+
 @cache
 def tables(kind: str) -> dict[str, Path]:
     """Bundled tables of one kind by their short names: `italy` for contacts_italy.csv."""

@@ -19,3 +19,7 @@ PEOPLE = 2_000_000_000
 SEED = 2**63 - 1
 SWEEP_POINTS = 10_000
 SWEEP_RUNS = 1_000_000
+LAYERS = 64
+OUTBREAK_DAYS = 5_000
+PERIOD_DAYS = 1_000  # latent or infectious
+MULTIPLIER = 1_000  # of a person's or a layer's hazard

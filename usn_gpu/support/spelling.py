@@ -5,7 +5,8 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -20,9 +21,11 @@ FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
 
 def readable(value: object) -> str:
     """About four significant digits, and n/a for an undefined figure."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if value is None or (isinstance(value, Real) and math.isnan(value)):
         return "n/a"
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not isinstance(value, Real):
         return str(value)
     number = float(value)
     return f"{number:,.0f}" if number.is_integer() or abs(number) >= 999.95 else f"{number:#.4g}"
@@ -46,6 +49,14 @@ def inert_table(table: "pd.DataFrame") -> "pd.DataFrame":
     for name in table.columns[table.dtypes.map(lambda kind: kind.kind == "O")]:
         safe[name] = table[name].map(inert)
     return safe.rename(columns=inert)
+
+
+def two_abreast(rows: Sequence[tuple[str, object]]) -> list[tuple[object, ...]]:
+    """Labels and values in two columns of each, so that a long list takes half the height."""
+    half = (len(rows) + 1) // 2
+    return [
+        (*one, *other) for one, other in zip_longest(rows[:half], rows[half:], fillvalue=("", ""))
+    ]
 
 
 def html_table(caption: str, rows: Iterable[Iterable[object]], header: Iterable[str] = ()) -> str:

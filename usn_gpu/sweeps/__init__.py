@@ -1,10 +1,6 @@
 """Many configurations and seeds, on Dask. docs/sweeps.md is the manual."""
 
 import os
-from collections import Counter
-from contextlib import closing
-from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from usn_gpu.backend import BACKENDS
@@ -12,42 +8,16 @@ from usn_gpu.config import ConfigSource
 from usn_gpu.errors import InputError, check_choice, warn
 from usn_gpu.support import atomic, machine
 from usn_gpu.support.progress import progress_bar
-from usn_gpu.sweeps import engine
 from usn_gpu.sweeps import folder as files
+from usn_gpu.sweeps.engine import Hardware
 from usn_gpu.sweeps.measure import Measure
-from usn_gpu.sweeps.plan import Plan, Point
-from usn_gpu.sweeps.recheck import check_stored_runs
-from usn_gpu.sweeps.resume import Continuation
-from usn_gpu.sweeps.worker import Job
+from usn_gpu.sweeps.plan import Plan
+from usn_gpu.sweeps.study import Study
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from usn_gpu.sweeps.results import Sweep
-
-
-def _jobs(plan: Plan, points: list[Point], measure: Measure | None, backend: str) -> list[Job]:
-    shared = plan.figures, backend, plan.keys, plan.file.keep_networks, plan.file.refine, measure
-    distinct = {point.id: point for point in points}
-    return [Job(name, point.scenario, point.layer, *shared) for name, point in distinct.items()]
-
-
-def _store(
-    folder: Path, finished: engine.Finished, done: int, total: int, progress: bool | None
-) -> None:
-    """Make each run durable as it arrives."""
-    notes: Counter[str] = Counter()
-    with progress_bar(progress, log_every=30) as report, closing(finished):
-        report("Runs", done / total)
-        for (job, seed), (record, network) in finished:
-            if network is not None:
-                network.save(folder / files.network_path(job.point, seed), overwrite=True)
-            files.write_run(folder, job.point, seed, record)
-            notes.update(record.get("warnings", ()))
-            done += 1
-            report("Runs", done / total)
-    if notes:
-        warn(f"{notes.total():,} warnings in these runs, such as: {notes.most_common(1)[0][0]}")
 
 
 def sweep(
@@ -83,8 +53,6 @@ def sweep(
     backend, progress
         As in `generate`.
     """
-    from usn_gpu.sweeps.results import Sweep
-
     check_choice("backend", backend, BACKENDS)
     if sum(option is not None for option in (workers, scheduler, client)) > 1:
         raise InputError(
@@ -96,32 +64,10 @@ def sweep(
         scheduler, client = None, scheduler
     workers = None if workers is None else machine.positive_count("workers", workers)
     plan, folder = Plan(spec), atomic.resolve(output)
-    if scheduler is None and client is None:
-        engine.check_this_machine([point.scenario for point in plan.points], backend)
-    with files.locked(folder):
-        start = partial(
-            engine.start, workers=workers, scheduler=scheduler, client=client, backend=backend
-        )
-        continuation = Continuation(folder, plan, measure)
-        check_stored_runs(folder, plan, continuation.unchecked, backend, start)
-        continuation.begin()
-        jobs = _jobs(plan, continuation.points, measure, backend)
-        total = len(jobs) * len(plan.seeds)
-        runs = [
-            engine.Task(job, seed)
-            for job in jobs
-            for seed in plan.seeds
-            if not files.is_finished(folder, job.point, seed)
-        ]
-        try:
-            if runs:
-                finished = start(runs)
-                _store(folder, finished, total - len(runs), total, progress)
-        finally:
-            continuation.end()
-            result = Sweep(folder)
-            result.write_tables()
-    if (others := files.count_runs(folder) - total) > 0:
+    with files.locked(folder), progress_bar(progress, log_every=30) as report:
+        study = Study(folder, plan, measure, Hardware(backend, workers, scheduler, client))
+        result = study.run(report)
+    if (others := files.count_runs(folder) - study.planned_runs) > 0:
         warn(f"{others:,} earlier runs are not in this grid or seeds. They are kept, unlisted.")
     if len(failures := result.failures):
         first = failures["error"].iloc[0]

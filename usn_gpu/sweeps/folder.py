@@ -50,7 +50,7 @@ def locked(folder: Path) -> Iterator[None]:
         and (folder.is_file() or atomic.contents(folder) - {_LOCK})
     ):
         raise InputError(f"{folder} is neither empty nor a sweep. Choose another folder.")
-    lock = FileLock(folder / _LOCK, timeout=0)
+    lock, is_new = FileLock(folder / _LOCK, timeout=0), not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -64,10 +64,15 @@ def locked(folder: Path) -> Iterator[None]:
         ) from None
     try:
         for stale in folder.glob(f"*/*/{atomic.STAGING_MARK}*"):
-            shutil.rmtree(stale, ignore_errors=True)
+            if stale.is_dir():
+                shutil.rmtree(stale, ignore_errors=True)
+            else:
+                stale.unlink()
         yield
     finally:
         lock.release()
+        if is_new and not is_sweep(folder):  # it was refused before any work
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def network_path(point: str, seed: int) -> str:
@@ -86,19 +91,33 @@ def read_run(folder: Path, point: str, seed: int) -> RunRecord | None:
     return cast(RunRecord, content) if has_failed or has_finished else None
 
 
-def is_finished(folder: Path, point: str, seed: int) -> bool:
+def _is_finished(folder: Path, point: str, seed: int) -> bool:
     record = read_run(folder, point, seed)
     return record is not None and record["error"] is None
 
 
-def first_finished_seed(folder: Path, point: str) -> int | None:
+def _stored_seeds(folder: Path, point: str) -> list[int]:
     names = (path.stem for path in (folder / "runs" / point).glob("*.json"))
-    seeds = sorted(int(name) for name in names if name.isdecimal())
-    return next((seed for seed in seeds if is_finished(folder, point, seed)), None)
+    return sorted(int(name) for name in names if name.isdecimal())
+
+
+def finished_seeds(folder: Path, point: str) -> set[int]:
+    return {seed for seed in _stored_seeds(folder, point) if _is_finished(folder, point, seed)}
+
+
+def first_finished_seed(folder: Path, point: str) -> int | None:
+    seeds = _stored_seeds(folder, point)
+    return next((seed for seed in seeds if _is_finished(folder, point, seed)), None)
 
 
 def write_run(folder: Path, point: str, seed: int, record: RunRecord) -> None:
-    atomic.write_text(folder / "runs" / point / f"{seed}.json", json.dumps(record), tidy=False)
+    """Whole or not at all. A run that a power cut loses is run again, so no disk is waited for."""
+    path = folder / "runs" / point / f"{seed}.json"
+    partial = path.with_name(f"{atomic.STAGING_MARK}{seed}")
+    with atomic.explaining_failure(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_text(json.dumps(record), encoding="utf-8")
+        partial.replace(path)
 
 
 def count_runs(folder: Path) -> int:

@@ -1,29 +1,30 @@
 """From a sweep file to its grid points, each validated and with its inputs read."""
 
-import hashlib
 import itertools
 import json
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 from pydantic import ValidationError, field_validator
 
 from usn_gpu.analysis import choose_figures
 from usn_gpu.config import ConfigSource, Draft, briefly, read_source
+from usn_gpu.config.disease import Disease
 from usn_gpu.config.faults import describe_faults
 from usn_gpu.config.files import is_file
-from usn_gpu.config.schema import Config
 from usn_gpu.config.sections import Section
 from usn_gpu.errors import InputError, check_choice, list_faults
 from usn_gpu.generation import seed_sequence
 from usn_gpu.generation.layers import layer_names
+from usn_gpu.generation.population import possible_columns
 from usn_gpu.generation.prepare import prepare
-from usn_gpu.inputs.provenance.hashes import digest_of_0_1
+from usn_gpu.outbreaks import reading
+from usn_gpu.outbreaks.result import FIGURES as OUTBREAK_FIGURES
+from usn_gpu.outbreaks.result import figure_names
 from usn_gpu.scenario import Scenario
 from usn_gpu.support import bundled, limits
 from usn_gpu.support.manifests import NETWORK_MANIFEST
 from usn_gpu.support.types import Settings, Unchecked
+from usn_gpu.sweeps.points import OUTBREAK, Point, flatten
 
 _MOST_FAULTS = 10
 
@@ -33,6 +34,7 @@ class SweepFile(Section):
     base: Unchecked = None
     seeds: Unchecked
     grid: Unchecked = None
+    outbreak: Unchecked = None
     layer: str = "all"
     figures: tuple[str, ...] | None = None
     communities: bool = False
@@ -50,8 +52,10 @@ class SweepFile(Section):
     @field_validator("figures")
     @classmethod
     def _known(cls, figures: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        choose_figures(figures, False)
-        return figures
+        # An outbreak's figures come with it, whether they are listed or not.
+        of_network = figures and tuple(name for name in figures if name not in OUTBREAK_FIGURES)
+        choose_figures(of_network, False)
+        return of_network
 
     @field_validator("grid")
     @classmethod
@@ -65,65 +69,9 @@ class SweepFile(Section):
         return grids
 
 
-@dataclass(frozen=True)
-class Point:
-    values: Settings  # as the grid gives them
-    layer: str
-    scenario: Scenario
-    stored_id: str | None = None  # under which a folder already has its runs
-
-    def _settings_with(self, hashes: dict[str, str]) -> Settings:
-        unnamed = {"name", "credit"}
-        config = self.scenario.config.model_dump(
-            mode="json", exclude=unnamed, exclude_defaults=True
-        )
-        flat = _flatten(config)
-        for key, digest in hashes.items():
-            flat.pop(f"{key}.file", None)
-            flat.pop(f"{key}.file.file", None)
-            flat[key] = digest
-        return {**flat, "layer": self.layer}
-
-    @cached_property
-    def settings(self) -> Settings:
-        """All that decides a run's result but its seed, by dotted key, with hashes for files.
-
-        Defaults are left out, so that a key which a later release adds changes no point's id.
-        """
-        return self._settings_with(self.scenario.hashes)
-
-    def settings_in_0_1(self, verbatim: bool) -> Settings:
-        """As 0.1.0 recorded them, which hashed fewer files."""
-        hashes = self.scenario.hashes
-        hashes |= {
-            key: digest_of_0_1(paths, verbatim) for key, paths in self.scenario.files.items()
-        }
-        if self.scenario.residents:
-            hashes.pop("territory.boundary", None)
-        return self._settings_with(hashes)
-
-    @cached_property
-    def id(self) -> str:
-        return self.stored_id or id_of(self.settings)
-
-
-def id_of(settings: Settings) -> str:
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _flatten(settings: Settings, prefix: str = "") -> Settings:
-    """By dotted key, with whole numbers as floats so that 5 and 5.0 are one value."""
-    flat: Settings = {}
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            flat |= _flatten(value, f"{prefix}{key}.")
-        elif value is not None:
-            flat[f"{prefix}{key}"] = float(value) if type(value) is int else value
-    return flat
-
-
-def _setting(config: Config, key: str) -> Unchecked:
-    value: Unchecked = config.model_dump(mode="json")
+def _setting(point: Point, key: str) -> Unchecked:
+    value: Unchecked = point.scenario.config.model_dump(mode="json")
+    value[OUTBREAK] = point.disease and point.disease.model_dump(mode="json", by_alias=True)
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
     return briefly(value)
@@ -138,11 +86,22 @@ class Plan:
         except ValidationError as error:
             raise list_faults(self.label, describe_faults(error, SweepFile)) from None
         self.seeds: list[int] = self.file.seeds
-        self.figures = choose_figures(self.file.figures, self.file.communities or self.file.refine)
         self.keys = list(dict.fromkeys(str(key) for grid in self.file.grid for key in grid))
         if self.file.base is None and not all("base" in grid for grid in self.file.grid):
             raise InputError(f"{self.label}: base: is missing. Add it, or list bases in the grid.")
         self.points = self._expand()
+        self.has_outbreaks = any(point.disease for point in self.points)
+        figures = () if self.file.figures is None and self.has_outbreaks else self.file.figures
+        self.figures = choose_figures(figures, self.file.communities or self.file.refine)
+
+    @property
+    def outbreak_figures(self) -> list[str]:
+        names = (
+            figure_names(point.disease, layer_names(point.scenario.config))
+            for point in self.points
+            if point.disease
+        )
+        return list(dict.fromkeys(itertools.chain(*names)))
 
     def _draft(self, base: Unchecked) -> Draft:
         if isinstance(base, dict):
@@ -163,15 +122,34 @@ class Plan:
             )
         return Draft.read(base)
 
-    def point(self, values: Settings) -> Point:
-        overrides = dict(values)
-        layer, draft = (
-            overrides.pop("layer", self.file.layer),
-            self._draft(overrides.pop("base", self.file.base)),
+    def _disease(
+        self, source: Unchecked, overrides: Settings, scenario: Scenario
+    ) -> Disease | None:
+        if source is None and not overrides:
+            return None
+        if source is None or isinstance(source, dict):
+            draft = Draft(OUTBREAK, source or {}, self.folder)
+        else:
+            is_beside = isinstance(source, str) and is_file(self.folder / source)
+            draft = reading.read_draft(self.folder / source if is_beside else source)
+        layers, people = layer_names(scenario.config), scenario.territory.people
+        return reading.resolve(
+            draft, overrides, reading.Host(layers, people, possible_columns(scenario))
         )
+
+    def point(self, values: Settings) -> Point:
+        overrides, prefix = dict(values), f"{OUTBREAK}."
+        layer = overrides.pop("layer", self.file.layer)
+        draft = self._draft(overrides.pop("base", self.file.base))
+        disease = overrides.pop(OUTBREAK, self.file.outbreak)
+        of_disease = {
+            key.removeprefix(prefix): overrides.pop(key)
+            for key in values
+            if str(key).startswith(prefix)
+        }
         scenario = prepare(draft, overrides, self.folder)
         check_choice("layer", layer, ["all", *layer_names(scenario.config)])
-        return Point(values, layer, scenario)
+        return Point(values, layer, scenario, self._disease(disease, of_disease, scenario))
 
     def _expand(self) -> list[Point]:
         count = sum(math.prod(map(len, grid.values())) for grid in self.file.grid)
@@ -193,7 +171,7 @@ class Plan:
                     )
                     faults.setdefault(str(error), f"at {at}: {error}" if at else str(error))
                 else:
-                    points.setdefault(json.dumps([point.id, _flatten(self.columns(point))]), point)
+                    points.setdefault(json.dumps([point.id, flatten(self.columns(point))]), point)
                 if len(faults) == _MOST_FAULTS:
                     break
         if faults:
@@ -202,8 +180,6 @@ class Plan:
 
     def columns(self, point: Point) -> Settings:
         """A value for every grid key, also those that this point's own grid leaves as they are."""
-        known = {"base": self.file.base, "layer": point.layer, **point.values}
-        return {
-            key: known[key] if key in known else _setting(point.scenario.config, key)
-            for key in self.keys
-        }
+        given = {"base": self.file.base, OUTBREAK: self.file.outbreak, "layer": point.layer}
+        given |= point.values
+        return {key: given[key] if key in given else _setting(point, key) for key in self.keys}

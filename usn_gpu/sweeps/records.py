@@ -5,6 +5,7 @@ from typing import Annotated, NotRequired, TypeAlias
 from pydantic import Field, NonNegativeInt
 from typing_extensions import TypedDict
 
+from usn_gpu.outbreaks.curves import Curves
 from usn_gpu.support.types import Settings
 
 PointId = Annotated[str, Field(pattern="^[0-9a-f]+$")]
@@ -17,6 +18,9 @@ class ListedPoint(TypedDict):
 
     id: PointId
     columns: Settings  # its value of each grid key
+    # A point with an outbreak has these.
+    network: NotRequired[PointId]  # under which its networks are kept
+    disease: NotRequired[str | None]  # its name
 
 
 class KnownPoint(TypedDict):
@@ -25,6 +29,7 @@ class KnownPoint(TypedDict):
     id: PointId
     values: Settings  # as the grid gave them
     settings: Settings
+    transmission: NotRequired[dict[str, float]]  # as it was calibrated to an `r0`
     checked_by: NotRequired[str]  # the installation that last made or checked its runs
 
 
@@ -43,7 +48,9 @@ class SweepManifest(TypedDict):
     format_version: int
     name: str
     keys: list[str]
-    figures: list[str]
+    figures: list[str]  # of the network
+    outbreak_figures: NotRequired[list[str]]
+    community_method: NotRequired[str]
     seeds: list[NonNegativeInt]
     points: Annotated[list[ListedPoint], Field(min_length=1)]
     known_points: list[KnownPoint]
@@ -65,6 +72,7 @@ class RunRecord(TypedDict, total=False):
     error: str | None
     columns: Row
     distributions: dict[str, Curve]
+    outbreak: Curves
     community_method: str
     backend: str
     backend_reason: str

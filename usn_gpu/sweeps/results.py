@@ -2,27 +2,40 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from usn_gpu.errors import warn
+from usn_gpu.outbreaks.scenarios import Runs
 from usn_gpu.support import atomic
 from usn_gpu.support.spelling import html_table, inert_table
 from usn_gpu.support.types import Unchecked
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.records import RunRecord
-from usn_gpu.sweeps.summary import grid_value, summarise
+from usn_gpu.sweeps.summary import describe_point, grid_value, summarise
 
-_HEADLINES = ("mean_degree", "giant_percent", "transitivity", "assortativity", "path_length")
+_HEADLINES = (
+    "attack_rate",
+    "peak_day",
+    "peak_infectious",
+    "died_out",
+    "mean_degree",
+    "giant_percent",
+    "transitivity",
+    "assortativity",
+    "path_length",
+)
 _SHOWN_POINTS, _SHOWN_COLUMNS = 12, 6
 
 
 def headline_figures(figures: list[str]) -> list[str]:
-    return [name for name in _HEADLINES if name in figures] or figures[:5]
+    return [name for name in _HEADLINES if name in figures][:5] or figures[:5]
 
 
 def _column(values: list[Unchecked]) -> pd.Series:
@@ -68,9 +81,34 @@ class Sweep:
         self.backends: set[str] = set()  # each with its reason
         self._point, self.results = self._read_results()
 
-    def _runs(self) -> Iterator[tuple[int, int, RunRecord]]:
+    @property
+    def figures(self) -> list[str]:
+        """The names of the network's figures that were asked for, and of an outbreak's."""
+        return [*self.manifest["figures"], *self.manifest.get("outbreak_figures", ())]
+
+    def label(self, point: int) -> str:
+        """A row of `summary` in words: its disease's name, where that tells the rows apart."""
+        listed, keys = self.manifest["points"], self.varied_keys
+        names = [each.get("disease") for each in listed]
+        is_named = all(key.startswith("outbreak") for key in keys) and len(set(names)) == len(names)
+        if is_named and (name := names[point]):
+            return name
+        return describe_point(keys, self._grid.loc[point, keys]) or "All runs"
+
+    def scenarios(self, most: int) -> list[Runs]:
+        """What the plots need of the first points that have outbreaks."""
+        points = [
+            index for index, point in enumerate(self.manifest["points"]) if "network" in point
+        ]
+        curves = defaultdict(list)
+        for index, _, record in self._runs(points[:most]):
+            if "outbreak" in record:
+                curves[index].append(record["outbreak"])
+        return [Runs(self.label(index), runs) for index, runs in curves.items()]
+
+    def _runs(self, points: Collection[int] | None = None) -> Iterator[tuple[int, int, RunRecord]]:
         for index, point in enumerate(self.manifest["points"]):
-            for seed in self.manifest["seeds"]:
+            for seed in self.manifest["seeds"] if points is None or index in points else ():
                 if record := files.read_run(self.folder, point["id"], seed):
                     yield index, seed, record
 
@@ -92,20 +130,21 @@ class Sweep:
             if record["error"] is None:
                 self.backends.add(f"{record['backend']} ({record['backend_reason']})")
                 if keep:
-                    row["network"] = files.network_path(self.manifest["points"][index]["id"], seed)
+                    listed = self.manifest["points"][index]
+                    row["network"] = files.network_path(listed.get("network", listed["id"]), seed)
             point.append(index)
             rows.append(row)
         last = ["backend", *(["network"] if keep else []), "error"]
         names = dict.fromkeys(
             [
                 "seed",
-                *self.manifest["figures"],
+                *self.figures,
                 *(name for row in rows for name in row if name not in last),
                 *last,
             ]
         )
         columns = {name: _column([row.get(name) for row in rows]) for name in names}
-        for name in self.manifest["figures"]:
+        for name in self.figures:
             if columns[name].dtype == object:  # undefined in every run, and still a number
                 columns[name] = columns[name].astype(float)
         grid = self._grid.take(point).reset_index(drop=True)
@@ -113,11 +152,17 @@ class Sweep:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each grid point: `runs`, NAME_mean, NAME_low, NAME_high (95%), `failed`."""
+        """A row for each grid point: `runs`, NAME_mean, NAME_low, NAME_high (95%), `failed`.
+
+        An outbreak's figures also have NAME_diff, NAME_diff_low and NAME_diff_high: the mean
+        difference from the first point, seed by seed.
+        """
         finished = self.results["error"].isna().to_numpy()
         values = self.results[finished].drop(columns=[*self.keys, "seed"])
         failed = np.bincount(self._point[~finished], minlength=len(self._grid))
-        return summarise(self._grid, values, self._point[finished]).assign(failed=failed)
+        point, seed = self._point[finished], self.results["seed"].to_numpy()[finished]
+        paired = self.manifest.get("outbreak_figures", [])
+        return summarise(self._grid, values, point, seed, paired).assign(failed=failed)
 
     @property
     def summarised(self) -> list[str]:
@@ -152,7 +197,7 @@ class Sweep:
         write_csv(self.summary, self.folder / "summary.csv")
 
     def _repr_html_(self) -> str:
-        figures = self.manifest["figures"]
+        figures = self.figures
         names = [name for name in self.summarised if name not in figures]
         names = (names + headline_figures(figures))[:_SHOWN_COLUMNS]
         shown = self.summary.head(_SHOWN_POINTS)
@@ -171,7 +216,10 @@ class Sweep:
         )
         counts = f"{len(self.results)} runs, {len(self.failures)} failed"
         caption = f"{self.manifest['name']}: {counts}. Means at {which}."
-        return html_table(caption, rows, [*self.keys, "runs", *names])
+        table = html_table(caption, rows, [*self.keys, "runs", *names])
+        if "attack_rate" not in self.summarised:
+            return table
+        return table + import_module("usn_gpu.plots.outbreaks").notebook_picture(self)
 
     def __repr__(self) -> str:
         counts = f"{len(self.results)} runs, {len(self.failures)} failed"

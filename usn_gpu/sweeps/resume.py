@@ -1,8 +1,10 @@
 """What a sweep records about itself, and whether a folder's earlier runs still match it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES
 from usn_gpu.errors import InputError
 from usn_gpu.generation.manifest import versions
 from usn_gpu.model.streams import MODEL_REVISION
@@ -10,8 +12,9 @@ from usn_gpu.support.sources import digest_of_all
 from usn_gpu.support.types import Settings
 from usn_gpu.sweeps import folder as files
 from usn_gpu.sweeps.measure import Measure, held_values, identify
-from usn_gpu.sweeps.plan import Plan, Point, id_of
-from usn_gpu.sweeps.records import KnownPoint, Options, SweepManifest
+from usn_gpu.sweeps.plan import Plan
+from usn_gpu.sweeps.points import Point, id_of
+from usn_gpu.sweeps.records import KnownPoint, ListedPoint, Options, SweepManifest
 
 
 def _differences(before: Settings, now: Settings) -> list[str]:
@@ -38,6 +41,7 @@ class Continuation:
         }
         self._known: dict[str, KnownPoint] = {}
         self._measure_values = [held_values(measure)]
+        self.community_method: str | None = None  # of the stored runs
         if files.is_sweep(folder) and (changed := self._take_over(files.read_manifest(folder))):
             raise InputError(
                 f"{folder} holds runs from other inputs. Changed since then: {', '.join(changed)}. "
@@ -54,6 +58,7 @@ class Continuation:
                 self._known[known["id"]] = known
         if not self._known:
             return []
+        self.community_method = stored.get("community_method") or self._method_of_a_run()
         # Whether another revision of the model matters is decided by running a point again.
         changed = _differences({**stored["options"]}, {**self._options})
         is_revised = "model_revision" in changed
@@ -68,6 +73,22 @@ class Continuation:
                 changed.append("the values that measure holds")
             self._measure_values = accepted
         return list(dict.fromkeys(changed))
+
+    def _method_of_a_run(self) -> str | None:
+        """0.1.0 recorded it with each run; or not at all, in its first release."""
+        point = next(iter(self._known))
+        run = files.read_run(
+            self._folder, point, files.first_finished_seed(self._folder, point) or 0
+        )
+        if not run or not set(COMMUNITY_FIGURES) & run["columns"].keys():
+            return None
+        return run.get(
+            "community_method", "Louvain (cuGraph)" if run["backend"] == "gpu" else "Louvain"
+        )
+
+    def transmission(self, point: Point) -> dict[str, float] | None:
+        """As it was calibrated for the stored runs, if it was."""
+        return self._known[point.id].get("transmission") if point.id in self._known else None
 
     def _changes_of(self, known: KnownPoint) -> list[str]:
         try:
@@ -90,12 +111,22 @@ class Continuation:
             if point.id in self._known and self._known[point.id].get("checked_by") != installation
         ]
 
-    def begin(self) -> None:
+    def _listed(self, point: Point) -> ListedPoint:
+        listed: ListedPoint = {"id": point.id, "columns": self._plan.columns(point)}
+        if point.disease:
+            listed |= {"network": point.network_id, "disease": point.disease.name}
+        return listed
+
+    def begin(
+        self, calibrated: Mapping[str, dict[str, float]], community_method: str | None
+    ) -> None:
         """Write the manifest. The runs of `unchecked` must have been checked by now."""
         plan, first, installation = self._plan, self.points[0].scenario, _installation()
         for point in self.points:
             new: KnownPoint = {"id": point.id, "values": point.values, "settings": point.settings}
             self._known.setdefault(point.id, new)["checked_by"] = installation
+            if point.id in calibrated:
+                self._known[point.id]["transmission"] = calibrated[point.id]
         self._manifest: SweepManifest = {
             "format": files.FORMAT,
             "format_version": files.FORMAT_VERSION,
@@ -103,7 +134,7 @@ class Continuation:
             "keys": plan.keys,
             "figures": plan.figures,
             "seeds": plan.seeds,
-            "points": [{"id": point.id, "columns": plan.columns(point)} for point in self.points],
+            "points": [self._listed(point) for point in self.points],
             "known_points": list(self._known.values()),
             "options": self._options,
             "measure_values": self._measure_values,
@@ -111,6 +142,10 @@ class Continuation:
             "input_hashes": first.hashes,
             "versions": versions(),
         }
+        if plan.has_outbreaks:
+            self._manifest["outbreak_figures"] = plan.outbreak_figures
+        if community_method:
+            self._manifest["community_method"] = community_method
         files.write_manifest(self._folder, self._manifest)
 
     def end(self) -> None:

@@ -1,29 +1,110 @@
 """Means over seeds, with 95% intervals."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from usn_gpu.outbreaks.result import Outbreak
+from usn_gpu.support.spelling import readable
 
-def mean_and_margin(runs: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Each column's mean and the half-width of its Student interval, NaN with one value."""
+# A figure, its heading, the heading of its difference, and the factor that it is shown by.
+_COMPARED = (
+    ("attack_rate", "Infected, %", "Change, points", 100),
+    ("peak_infectious", "Peak, people", "Change, people", 1),
+    ("peak_day", "Peak day", "Change, days", 1),
+)
+
+
+class Interval(NamedTuple):
+    mean: "pd.Series | pd.DataFrame"
+    margin: "pd.Series | pd.DataFrame"  # the half-width of Student's interval; NaN with one value
+
+
+def mean_and_margin(runs: "pd.DataFrame | pd.api.typing.DataFrameGroupBy") -> Interval:
     count = runs.count()
     with np.errstate(invalid="ignore"):
-        return runs.mean(), stdtrit(count - 1, 0.975) * runs.std() / np.sqrt(count)
+        return Interval(runs.mean(), stdtrit(count - 1, 0.975) * runs.std() / np.sqrt(count))
 
 
-def summarise(grid: pd.DataFrame, values: pd.DataFrame, point: np.ndarray) -> pd.DataFrame:
-    """A row for each row of `grid`, from the finished runs' `values` and the point of each."""
+def _intervals(
+    values: pd.DataFrame, point: np.ndarray, points: int, parts: Sequence[str]
+) -> pd.DataFrame:
+    """For each point, every column's mean and the two ends of its interval, under these endings."""
+    mean, margin = (part.reindex(range(points)) for part in mean_and_margin(values.groupby(point)))
+    tables = dict(zip(parts, (mean, mean - margin, mean + margin), strict=True))
+    columns = {f"{name}_{part}": table[name] for name in values for part, table in tables.items()}
+    return pd.DataFrame(columns, index=range(points))
+
+
+def summarise(
+    grid: pd.DataFrame,
+    values: pd.DataFrame,
+    point: np.ndarray,
+    seed: np.ndarray,
+    paired: Sequence[str],
+) -> pd.DataFrame:
+    """A row for each row of `grid`, from the finished runs' `values`, points and seeds.
+
+    The columns in `paired` also get their difference from the first point's run at the same seed.
+    """
     numbers = values.select_dtypes(["number", "bool", "boolean"]).astype(float)
-    rows = []
-    for index in grid.index:
-        runs = numbers[point == index]
-        mean, margin = mean_and_margin(runs)
-        rows.append([len(runs), *np.column_stack([mean, mean - margin, mean + margin]).ravel()])
-    names = [f"{name}_{part}" for name in numbers for part in ("mean", "low", "high")]
-    return pd.concat([grid, pd.DataFrame(rows, columns=["runs", *names])], axis=1)
+    runs = pd.DataFrame({"runs": np.bincount(point, minlength=len(grid))})
+    parts = [grid, runs, _intervals(numbers, point, len(grid), ("mean", "low", "high"))]
+    if len(grid) > 1 and len(compared := numbers.filter(paired).columns):
+        first = numbers.loc[point == 0, compared].set_axis(seed[point == 0]).reindex(seed)
+        differences = numbers[compared] - first.to_numpy()
+        parts.append(_intervals(differences, point, len(grid), ("diff", "diff_low", "diff_high")))
+    return pd.concat(parts, axis=1)
 
 
 def grid_value(value: object) -> str:
     """A cell of a grid key's column, as YAML would spell it."""
     return "null" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def describe_point(keys: Sequence[str], values: Sequence[object]) -> str:
+    return ", ".join(
+        f"{key} = {grid_value(value)}" for key, value in zip(keys, values, strict=True)
+    )
+
+
+def summarise_outbreaks(scenarios: Sequence[Sequence[Outbreak]]) -> pd.DataFrame:
+    """As a sweep's summary, with a row for each scenario."""
+    outbreaks = [outbreak for runs in scenarios for outbreak in runs]
+    values, grid = (
+        pd.DataFrame([dict(run) for run in outbreaks]),
+        pd.DataFrame(index=range(len(scenarios))),
+    )
+    point = np.arange(len(scenarios)).repeat([len(runs) for runs in scenarios])
+    # Runs pair up by both of their seeds, since several networks may share an outbreak's.
+    pair = pd.factorize(pd.Series([(run.seed, run.manifest["seed"]) for run in outbreaks]))[0]
+    distinct = ~pd.DataFrame({"point": point, "pair": pair}).duplicated().to_numpy()
+    return summarise(grid, values[distinct], point[distinct], pair[distinct], list(values))
+
+
+def with_interval(
+    row: Mapping[str, float], name: str, of_difference: bool = False, scale: float = 1
+) -> str:
+    """A figure of a summary's row, such as 46.8 \u00b1 0.6."""
+    middle, high = ("diff", "diff_high") if of_difference else ("mean", "high")
+    mean = scale * row[f"{name}_{middle}"]
+    margin = scale * row[f"{name}_{high}"] - mean
+    return readable(mean) + (
+        f" \u00b1 {float(f'{margin:.2g}'):,g}" if margin > 1e-9 * abs(mean) else ""
+    )
+
+
+def comparison(summary: pd.DataFrame, labels: Sequence[str]) -> pd.DataFrame:
+    """The main figures of each scenario's outbreaks in words, beside their paired differences."""
+    rows = []
+    for index, (label, row) in enumerate(zip(labels, summary.to_dict("records"), strict=True)):
+        cells = {"Scenario": label, "Runs": str(row["runs"])}
+        for name, heading, change, scale in _COMPARED:
+            cells[heading] = with_interval(row, name, scale=scale)
+            if f"{name}_diff" in row:
+                cells[change] = with_interval(row, name, True, scale) if index else ""
+        rows.append(cells | {"Died out, %": readable(100 * row["died_out_mean"])})
+    return pd.DataFrame(rows)

@@ -44,7 +44,11 @@ extern "C" __global__ void write_edges(i64 count, const i64* keys, const int* ke
     }
 }
 
-// In place of cupy.bincount, which has reported faults with millions of bins.
-extern "C" __global__ void tally(i64 count, const int* index, u64* totals) {
-    FOR_EACH(k, count) atomicAdd(totals + index[k], 1ULL);
+// In place of cupy.bincount, which has reported faults with millions of bins. weights may be null.
+extern "C" __global__ void tally(i64 count, const int* index, const i64* weights, u64* totals) {
+    FOR_EACH(k, count) atomicAdd(totals + index[k], weights ? (u64)weights[k] : 1ULL);
+}
+
+extern "C" __global__ void first_members(i64 count, const int* labels, u64* first) {
+    FOR_EACH(k, count) atomicMin(first + labels[k], (u64)k);
 }

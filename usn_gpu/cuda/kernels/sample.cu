@@ -145,11 +145,23 @@ extern "C" __global__ void list_ring(i64 entries, const int* traits, const int* 
         listed[k] = (cells[traits[4 * k + 1]] * grades + (traits[4 * k + 3] >> 8)) << 32 | k;
 }
 
+// Counts the keys that a failed sort left wrong. True keys in rising order are the whole list.
+extern "C" __global__ void check_ring(i64 entries, const int* traits, const int* cells, i64 grades,
+                                      const i64* listed, u64* faults) {
+    FOR_EACH(k, entries) {
+        const i64 entry = listed[k] & 0xFFFFFFFFLL;
+        if (entry >= entries || (k && listed[k - 1] >= listed[k]) ||
+            listed[k] >> 32 != cells[traits[4 * entry + 1]] * grades + (traits[4 * entry + 3] >> 8))
+            atomicAdd(faults, 1ULL);
+    }
+}
+
 // One thread per person, who looks behind them on the ring in each list of the cells around.
 extern "C" __global__ void link_ring(i64 people, i64 lead, const i64* place, const int* traits,
                                      const i64* listed, const int* cells, const i64* first,
                                      const int* lists, const double* bound, const double* reach,
-                                     PAIRS, BATCH) {
+                                     const u64* faults, PAIRS, BATCH) {
+    if (*faults) return;
     FOR_EACH(k, people) {
         const i64 index = lead + k;
         const int* own = traits + 4 * index;

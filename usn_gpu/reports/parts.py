@@ -1,0 +1,42 @@
+"""What every page is made of. The templates escape every value."""
+
+import base64
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import TypedDict
+
+import jinja2
+from matplotlib.figure import Figure
+
+from usn_gpu._version import __version__
+from usn_gpu.plots.canvas import pixels, png
+from usn_gpu.support.spelling import readable
+
+
+class Picture(TypedDict):
+    data: str  # a PNG file, in base 64
+    caption: str
+    wide: bool
+
+
+def render(template: str, **values: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("usn_gpu.reports"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["readable"] = readable
+    environment.filters["pretty"] = partial(json.dumps, indent=2, ensure_ascii=False)
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def picture(plot: Callable[..., Figure], *arguments: object) -> Picture:
+    figure = plot(*arguments)
+    return {
+        "data": base64.b64encode(png(pixels(figure))).decode(),
+        "caption": (plot.__doc__ or "").strip().partition("\n")[0],
+        "wide": figure.get_figwidth() > 8,
+    }

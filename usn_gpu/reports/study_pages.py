@@ -1,0 +1,109 @@
+"""The pages of a sweep and of outbreaks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import usn_gpu.plots as plots
+from usn_gpu.outbreaks.result import Outbreak, label_of
+from usn_gpu.plots.sweeps import MOST_CURVES
+from usn_gpu.reports.parts import Picture, picture, render
+from usn_gpu.support.progress import Progress
+from usn_gpu.sweeps.results import Sweep
+from usn_gpu.sweeps.summary import comparison, grid_value, summarise_outbreaks, with_interval
+
+_MOST_DISTRIBUTION_PLOTS, _MOST_ROWS = 6, 500
+_OUTBREAK_PLOTS: list[Callable[..., Figure]] = [
+    plots.outbreak_curves,
+    plots.outbreak_map,
+    plots.outbreak_layers,
+]
+
+
+class _Table(NamedTuple):
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "_Table":
+        return cls(list(frame.columns), frame.head(_MOST_ROWS).to_numpy().tolist())
+
+
+def _pictures_of_sweep(sweep: Sweep) -> dict[str, list[Picture]]:
+    points = sweep.summary.index
+    starts = range(0, len(points), MOST_CURVES)[:_MOST_DISTRIBUTION_PLOTS]
+    has_outbreaks = "attack_rate" in sweep.summarised
+    return {
+        "Outbreaks": [picture(plot, sweep) for plot in _OUTBREAK_PLOTS if has_outbreaks],
+        "Figures against the grid": [picture(plots.sweep_figures, sweep)],
+        "Distributions": [
+            picture(plots.sweep_distributions, sweep, points[start : start + MOST_CURVES])
+            for start in starts
+            if len(sweep.distributions) or not has_outbreaks
+        ],
+    }
+
+
+def sweep_page(sweep: Sweep, progress: Progress) -> str:
+    summary, results, names = sweep.summary, sweep.results, sweep.summarised
+    progress("Drawing", 0.0)
+    shown = summary.head(_MOST_ROWS)
+    rows = [
+        [
+            *(grid_value(row[key]) for key in sweep.keys),
+            row["runs"],
+            row["failed"],
+            *(with_interval(row, name) for name in names),
+        ]
+        for row in shown.to_dict("records")
+    ]
+    labels = [sweep.label(point) for point in shown.index]
+    return render(
+        "sweep.html",
+        title=sweep.manifest["name"],
+        manifest=sweep.manifest,
+        headlines=[
+            ("Grid points", len(summary)),
+            ("Seeds", results["seed"].nunique()),
+            ("Finished runs", int(summary["runs"].sum())),
+            ("Failed runs", len(sweep.failures)),
+        ],
+        scenarios=_Table.of(comparison(shown, labels)) if "attack_rate" in names else None,
+        sections=_pictures_of_sweep(sweep),
+        summary=_Table([*sweep.keys, "runs", "failed", *names], rows),
+        points=len(summary),
+        plotted=min(len(summary), _MOST_DISTRIBUTION_PLOTS * MOST_CURVES),
+        failures=sweep.failures["error"].value_counts().head(20).items(),
+        backends=sorted(sweep.backends),
+        community_methods=sorted(set(results.get("community_method", ())) - {None}),
+    )
+
+
+def outbreak_page(scenarios: Mapping[str, Sequence[Outbreak]], progress: Progress) -> str:
+    progress("Drawing", 0.0)
+    outbreaks = [outbreak for runs in scenarios.values() for outbreak in runs]
+    first, summary = outbreaks[0], summarise_outbreaks(list(scenarios.values()))
+    names = list(dict.fromkeys(name for outbreak in outbreaks for name in outbreak))
+    records = summary.to_dict("records")
+    rows = [[label_of(name), *(with_interval(row, name) for row in records)] for name in names]
+    return render(
+        "outbreaks.html",
+        title=f"Outbreaks in {first.place}",
+        manifest=first.manifest,
+        headlines=[
+            ("People", first.manifest["counts"]["people"]),
+            ("Scenarios", len(scenarios)),
+            ("Outbreaks", len(outbreaks)),
+        ],
+        scenarios=_Table.of(comparison(summary, list(scenarios))),
+        sections={"Outbreaks": [picture(plot, outbreaks) for plot in _OUTBREAK_PLOTS]},
+        summary=_Table(["", *scenarios], rows),
+        seeds=list(dict.fromkeys(outbreak.seed for outbreak in outbreaks)),
+        backends=sorted({f"{run.backend} ({run.backend_reason})" for run in outbreaks}),
+        diseases={
+            label: runs[0].disease.model_dump(mode="json", by_alias=True, exclude_none=True)
+            for label, runs in scenarios.items()
+        },
+    )

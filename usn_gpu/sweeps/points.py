@@ -1,0 +1,85 @@
+"""A point of a sweep's grid, and the id under which its runs are stored."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+from usn_gpu.config.disease import Disease
+from usn_gpu.inputs.provenance.hashes import digest_of_0_1
+from usn_gpu.scenario import Scenario
+from usn_gpu.support.types import Settings
+
+OUTBREAK = "outbreak"
+
+
+@dataclass(frozen=True)
+class Point:
+    values: Settings  # as the grid gives them
+    layer: str
+    scenario: Scenario
+    disease: Disease | None = None
+    stored_id: str | None = None  # under which a folder already has its runs
+
+    def _settings_with(self, hashes: dict[str, str]) -> Settings:
+        unnamed = {"name", "credit"}
+        config = self.scenario.config.model_dump(
+            mode="json", exclude=unnamed, exclude_defaults=True
+        )
+        flat = flatten(config)
+        for key, digest in hashes.items():
+            flat.pop(f"{key}.file", None)
+            flat.pop(f"{key}.file.file", None)
+            flat[key] = digest
+        return {**flat, "layer": self.layer}
+
+    @cached_property
+    def settings(self) -> Settings:
+        """All that decides a run's result but its seed, by dotted key, with hashes for files.
+
+        Defaults are left out, so that a key which a later release adds changes no point's id.
+        """
+        if self.disease is None:
+            return self._settings_of_network
+        disease = self.disease.model_dump(
+            mode="json", by_alias=True, exclude={"name"}, exclude_defaults=True
+        )
+        return self._settings_of_network | flatten({OUTBREAK: disease})
+
+    @cached_property
+    def _settings_of_network(self) -> Settings:
+        return self._settings_with(self.scenario.hashes)
+
+    @property
+    def network_id(self) -> str:
+        """Points that differ in their disease alone share it, and with it their networks."""
+        return id_of(self._settings_of_network) if self.disease else self.id
+
+    def settings_in_0_1(self, verbatim: bool) -> Settings:
+        """As 0.1.0 recorded them, which hashed fewer files."""
+        hashes = self.scenario.hashes
+        hashes |= {
+            key: digest_of_0_1(paths, verbatim) for key, paths in self.scenario.files.items()
+        }
+        if self.scenario.residents:
+            hashes.pop("territory.boundary", None)
+        return self._settings_with(hashes)
+
+    @cached_property
+    def id(self) -> str:
+        return self.stored_id or id_of(self.settings)
+
+
+def id_of(settings: Settings) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def flatten(settings: Settings, prefix: str = "") -> Settings:
+    """By dotted key, with whole numbers as floats so that 5 and 5.0 are one value."""
+    flat: Settings = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat |= flatten(value, f"{prefix}{key}.")
+        elif value is not None:
+            flat[f"{prefix}{key}"] = float(value) if type(value) is int else value
+    return flat

@@ -1,0 +1,185 @@
+"""The steps of one call of a sweep: check, calibrate, run and store."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from usn_gpu.analysis.figures import COMMUNITY_FIGURES, EXACT_FIGURES
+from usn_gpu.compute.protocols import community_method
+from usn_gpu.config.disease import Disease
+from usn_gpu.errors import InputError, warn
+from usn_gpu.support.progress import Progress
+from usn_gpu.sweeps import folder as files
+from usn_gpu.sweeps.engine import Engine, Hardware
+from usn_gpu.sweeps.jobs import Calibration, Job, Task
+from usn_gpu.sweeps.measure import Measure
+from usn_gpu.sweeps.plan import Plan
+from usn_gpu.sweeps.points import Point
+from usn_gpu.sweeps.recheck import difference
+from usn_gpu.sweeps.resume import Continuation
+
+if TYPE_CHECKING:
+    from usn_gpu.sweeps.results import Sweep
+
+# An `r0` is calibrated on this seed's network, so that no row depends on which seeds are listed.
+_SEED_OF_CALIBRATION = 0
+
+
+class Study:
+    """Nothing is written before `run`."""
+
+    def __init__(
+        self, folder: Path, plan: Plan, measure: Measure | None, hardware: Hardware
+    ) -> None:
+        self._folder, self._plan, self._measure = folder, plan, measure
+        self._continuation = Continuation(folder, plan, measure)
+        self._points = {point.id: point for point in self._continuation.points}
+        self._calibrated = {
+            point.id: chances
+            for point in self._points.values()
+            if (chances := self._continuation.transmission(point))
+        }
+        self._hardware, self._communities_on_gpu = hardware, False
+        if has_communities := bool(set(COMMUNITY_FIGURES) & set(plan.figures)):
+            self._settle_communities()
+        self._method = (
+            community_method(plan.file.refine, self._communities_on_gpu)
+            if has_communities
+            else None
+        )
+
+    def _settle_communities(self) -> None:
+        """All rows get theirs by one method: that of the stored runs, or else the CPU's."""
+        stored, backend = self._continuation.community_method, self._hardware.backend
+        on_gpu = community_method(self._plan.file.refine, on_gpu=True)
+        self._communities_on_gpu = backend == "gpu" if stored is None else stored == on_gpu
+        if self._communities_on_gpu and backend == "cpu":
+            raise InputError(
+                f"{self._folder} has its communities from {stored}, which the CPU's would not "
+                "match. Go on with a GPU, or choose another folder."
+            )
+        if self._communities_on_gpu:
+            self._hardware = self._hardware._replace(backend="gpu")
+
+    def _disease(self, point: Point) -> Disease | None:
+        if point.disease and point.id in self._calibrated:
+            return point.disease.model_copy(update={"transmission": self._calibrated[point.id]})
+        return point.disease
+
+    def _jobs(self, points: Iterable[Point]) -> list[Job]:
+        plan, by_network = self._plan, defaultdict[str, list[Point]](list)
+        for point in points:
+            by_network[point.network_id].append(point)
+        reserved = (*plan.figures, *plan.outbreak_figures, *plan.keys)
+        return [
+            Job(
+                network_id=network_id,
+                scenario=sharing[0].scenario,
+                diseases={point.id: self._disease(point) for point in sharing},
+                layer=sharing[0].layer,
+                figures=plan.figures,
+                refine=plan.file.refine,
+                communities_on_host=not self._communities_on_gpu,
+                keep_network=plan.file.keep_networks,
+                measure=self._measure,
+                reserved=reserved,
+            )
+            for network_id, sharing in by_network.items()
+        ]
+
+    def _describe(self, point: str) -> str:
+        return f"the grid point {point} {json.dumps(self._points[point].values, default=str)}"
+
+    def _check_stored_runs(self, engine: Engine) -> None:
+        """Make one stored run of each point again, without `measure`, and store nothing."""
+        figures, tasks = [name for name in self._plan.figures if name in EXACT_FIGURES], []
+        for job in self._jobs(self._continuation.unchecked):
+            bare = replace(job, figures=figures, keep_network=False, measure=None)
+            seeds = {
+                point: files.first_finished_seed(self._folder, point) for point in job.diseases
+            }
+            for seed in set(seeds.values()) - {None}:
+                points = tuple(point for point in seeds if seeds[point] == seed)
+                tasks.append(Task(bare, seed or 0, points))
+        with closing(engine.run(tasks)) as ended:
+            for task, outcome in ended:
+                for point, again in outcome.records.items():
+                    stored = files.read_run(self._folder, point, task.seed)
+                    if stored and (differing := difference(stored, again)):
+                        raise InputError(
+                            f"{self._folder} was begun with another version of usn-gpu, which gave "
+                            f"another graph at {self._describe(point)}, seed {task.seed}: "
+                            f"{differing}. Going on would mix two models; CHANGELOG.md says what "
+                            "was corrected. The stored runs are untouched. Choose another folder, "
+                            "or go on with the earlier version."
+                        )
+
+    def _calibrate(self, engine: Engine) -> None:
+        points = self._points.values()
+        wanted = [
+            point
+            for point in points
+            if point.disease and point.disease.r0 and point.id not in self._calibrated
+        ]
+        jobs = [
+            Calibration(job.network_id, job.scenario, job.diseases) for job in self._jobs(wanted)
+        ]
+        tasks = [Task(job, _SEED_OF_CALIBRATION, tuple(job.diseases)) for job in jobs]
+        with closing(engine.run(tasks)) as ended:
+            for _, outcome in ended:
+                for point, record in outcome.records.items():
+                    if record["error"] is not None:
+                        raise InputError(f"At {self._describe(point)}: {record['error']}")
+                    chances = record["columns"].items()
+                    self._calibrated[point] = {
+                        layer: float(chance or 0) for layer, chance in chances
+                    }
+
+    def _tasks(self, jobs: Sequence[Job]) -> list[Task]:
+        tasks = []
+        for job in jobs:
+            finished = {point: files.finished_seeds(self._folder, point) for point in job.diseases}
+            for seed in self._plan.seeds:
+                if points := tuple(point for point, seeds in finished.items() if seed not in seeds):
+                    tasks.append(Task(job, seed, points))
+        return tasks
+
+    def _run_and_store(self, engine: Engine, progress: Progress) -> None:
+        tasks, total = self._tasks(self._jobs(self._points.values())), self.planned_runs
+        done, notes = total - sum(len(task.points) for task in tasks), Counter[str]()
+        progress("Runs", done / total)
+        with closing(engine.run(tasks)) as ended:
+            for (job, seed, _), outcome in ended:
+                if outcome.network is not None:
+                    path = self._folder / files.network_path(job.network_id, seed)
+                    outcome.network.save(path, overwrite=True)
+                for point, record in outcome.records.items():
+                    files.write_run(self._folder, point, seed, record)
+                    notes.update(record.get("warnings", ()))
+                done += len(outcome.records)
+                progress("Runs", done / total)
+        if notes:
+            warn(f"{notes.total():,} warnings in these runs, such as: {notes.most_common(1)[0][0]}")
+
+    @property
+    def planned_runs(self) -> int:
+        return len(self._points) * len(self._plan.seeds)
+
+    def run(self, progress: Progress) -> "Sweep":
+        from usn_gpu.sweeps.results import Sweep
+
+        with Engine(self._hardware, self._jobs(self._points.values())) as engine:
+            self._check_stored_runs(engine)
+            self._calibrate(engine)
+            self._continuation.begin(self._calibrated, self._method)
+            try:
+                self._run_and_store(engine, progress)
+            finally:
+                self._continuation.end()
+                result = Sweep(self._folder)
+                result.write_tables()
+        return result
