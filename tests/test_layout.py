@@ -63,7 +63,8 @@ def test_imports_point_one_way():
 
 def test_no_module_reads_anothers_private_names():
     def private(name):
-        return name.startswith("_") and not name.endswith("__")
+        # A NamedTuple's `_replace` is public, despite its name.
+        return name.startswith("_") and not name.endswith("__") and name != "_replace"
 
     found = [
         f"{module}:{node.lineno}"

@@ -88,9 +88,11 @@ def test_the_contact_matrix_counts_ties_per_person(network, layer):
 def test_every_plot_draws_on_the_axes_that_it_is_given(network, tmp_path):
     spec = {"base": "sabaudia", "seeds": 2, "grid": {"friendship.mean_degree": [1, 2]}}
     sweep, analysis = usn_gpu.sweep(spec, tmp_path, workers=1), usn_gpu.analyze(network)
+    result = usn_gpu.outbreak(network, {"transmission": 0.3, "infectious_days": 4})
     for name in usn_gpu.plots.__all__:
+        subject = {"sweep": sweep, "outbreak": result}.get(name.split("_")[0], analysis)
         axes = Figure().add_subplot()
-        assert getattr(usn_gpu.plots, name)(sweep if "sweep" in name else analysis, ax=axes) is axes
+        assert getattr(usn_gpu.plots, name)(subject, ax=axes) is axes
         assert axes.has_data() or axes.texts, name
     panels = Figure().subplots(1, 3)
     assert usn_gpu.plots.households(network, ax=panels) is panels and panels[2].has_data()

@@ -29,6 +29,7 @@ def test_calls_fit_the_released_signatures(host_gpu, town):
     usn_gpu.analyze(town, communities=True, figures=["assortativity"]).table("communities")
     usn_gpu.analyze(town, refine=True, figures=[])
     town.to_cudf()
+    town.to_cugraph()
     host_gpu.memory = host_gpu.used + (6 << 20)
     usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 30})
     called = {name for name, _, _ in host_gpu.calls}

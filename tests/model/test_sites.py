@@ -172,7 +172,7 @@ def test_they_reach_the_report_and_sweeps(tmp_path):
     network = usn_gpu.generate("sabaudia", seed=1, overrides=COMMUNITY | LAYERS)
     network.save(tmp_path / "net")
     page = usn_gpu.report(tmp_path / "net", tmp_path / "r.html", communities=False).read_text()
-    assert "Schools and workplaces" in page and "workplace sizes from" in page
+    assert "Schools, workplaces" in page and "workplace sizes from" in page
     spec = {"base": tmp_path / "net", "seeds": [1], "grid": {"layer": ["school", "work"]}}
     edges = usn_gpu.sweep(spec, tmp_path / "out", workers=1).results["edges"].tolist()
     assert edges == [network.manifest["counts"][f"{name}_edges"] for name in ("school", "work")]
