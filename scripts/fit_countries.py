@@ -9,20 +9,23 @@ import argparse
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from usn_gpu.config.schema import LEVELS, CountryAges
+from usn_gpu.config.schema import CountryAges
 from usn_gpu.inputs.demography.countries import WORLD, read_country_ages
 from usn_gpu.model import kinship, pool
 from usn_gpu.model.raking import rake
+from usn_gpu.model.schools import LEVELS
 from usn_gpu.model.work import employment_by_year
 from usn_gpu.support import bundled
 
 TARGET = bundled.FOLDER / "countries"
 SIZES = [*kinship.SIZE_CLASSES, "mean_size"]
+WESTERN = {"Europe", "Northern America", "Australia/New Zealand"}
 TYPES = ["couple_only", "couple_children", "single_parent"]
 
 
@@ -58,13 +61,51 @@ def describe(borrowed: dict[str, str | None]) -> str:
     return "; ".join(f"{' and '.join(what)} from {area}" for area, what in by_area.items())
 
 
-def ages_by_sex(code: str) -> np.ndarray:
+def ages_by_sex(code: str, year: int = 2020) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
-        ages = read_country_ages(CountryAges(country=code))
+        ages = read_country_ages(CountryAges(country=code, year=year))
     return np.stack([ages.shares * ages.female, ages.shares * (1 - ages.female)])
 
 
-def households(sources: Sources) -> Callable[[str], dict]:
+class Gap(NamedTuple):
+    """A target of revision 2: a feature's count, as a share of the members of some ages."""
+
+    feature: str
+    share: float
+    of: list[str]  # among AGE_COUNTS; none for a share of households
+    softness: float
+
+
+def gaps_of_old_and_young(
+    targets: dict[str, float], older: pd.Series | None, is_western: bool
+) -> list[Gap]:
+    # The UN has no figure for the young who live alone. Young heads of households stand in for it.
+    heads = np.nan_to_num(targets["head_0_19"])
+    young = min(max(12 * heads, 0.005), targets["size_1"] / 4)
+    gaps = [
+        Gap("three_old", 0.002, [], 1e-4),
+        Gap("young_alone", young, ["f15", "f20", "m15", "m20"], 2e-3),
+    ]
+    if is_western and targets["mean_size"] < 3:
+        # A line through surveys of six European countries (housemates_fit.csv).
+        housemates = 0.64 * targets["mean_size"] - 0.7
+        everyone_old = [f"{sex}{start}" for sex in "fm" for start in range(65, 105, 5)]
+        gaps.append(Gap("housemates_of_old", housemates, everyone_old, 0.05))
+    for sex in () if older is None else ("female", "male"):
+        old = [f"{sex[0]}{start}" for start in range(65, 105, 5)]
+        gaps += [
+            Gap(f"old_{how}_{sex}", older[f"{how}_{sex}"] / 100, old, 2e-3)
+            for how in ("alone", "couple")
+        ]
+    return gaps
+
+
+def households_2(sources: Sources) -> Callable[[str], dict]:
+    return households(sources, older=sources.read("../fidelity/older_persons_un2026"))
+
+
+def households(sources: Sources, older: pd.DataFrame | None = None) -> Callable[[str], dict]:
+    """With `older`, revision 2."""
     un = sources.read("households_un2022").query("pick == 1").select_dtypes("number")
     births = sources.read("mother_age_wpp2024")
     recent = births[births["period"].isin(sorted(set(births["period"]))[-2:])]
@@ -86,7 +127,7 @@ def households(sources: Sources) -> Callable[[str], dict]:
             "typical_size": round(sizes[SIZES[:4]] @ [1, 2.5, 4.4, 7.5] / 100, 1),
         }
         made, features = kinship.imagine(values)
-        shares = ages_by_sex(code)
+        shares = ages_by_sex(code, 2020 if older is None else round(sizes["year"]))
         counts = np.column_stack([features[name] for name in kinship.AGE_COUNTS])
         # Linear maps from the counts by sex and age to the gaps in each band, and in its women.
         bands, eye = shares.shape[1], np.eye(shares.shape[1])
@@ -99,10 +140,25 @@ def households(sources: Sources) -> Callable[[str], dict]:
         )
         names = [name for name in features if np.isfinite(targets.get(name, np.nan))]
         soft = dict.fromkeys(kinship.SIZE_CLASSES, pool.SIZE_SOFTNESS) | {"mean_size": 0.3}
+        columns, more = [features[name] - targets[name] for name in names], []
+        if older is not None:
+            soft |= {
+                name: pool.TYPE_SOFTNESS * max(targets[name] * (1 - targets[name]), 0.002)
+                for name in names
+                if name not in (*soft, "late_births")
+            }
+            is_western = not WESTERN.isdisjoint(
+                sources.countries.loc[code, ["region", "subregion"]]
+            )
+            of_country = older.loc[code] if code in older.index else None
+            more = gaps_of_old_and_young(targets, of_country, is_western)
+        for gap in more:
+            members = sum(features[name] for name in gap.of) if gap.of else 1
+            columns.append(features[gap.feature] - gap.share * members)
+            names.append(gap.feature)
+            soft[gap.feature] = gap.softness
         multipliers = rake(
-            np.column_stack(
-                [counts @ to_gaps, *(features[name] - targets[name] for name in names)]
-            ),
+            np.column_stack([counts @ to_gaps, *columns]),
             np.log(made.weight),
             np.array(
                 [
@@ -115,6 +171,10 @@ def households(sources: Sources) -> Callable[[str], dict]:
             zip(names, multipliers[2 * bands :], strict=True)
         )
         fitted |= dict(zip(kinship.AGE_COUNTS, to_gaps @ multipliers[: 2 * bands], strict=True))
+        for gap in more:
+            fitted |= {name: fitted[name] - gap.share * fitted[gap.feature] for name in gap.of}
+        if older is None:
+            fitted = dict(list(fitted.items())[: list(fitted).index("three_old")])
         borrowed = describe({"household sizes": sizes_from, "household types": types_from})
         return {"borrowed": borrowed, **values, **fitted}
 
@@ -224,7 +284,7 @@ def work(sources: Sources) -> Callable[[str], dict]:
 
 
 def main() -> None:
-    fitters = {fitter.__name__: fitter for fitter in (households, schools, work)}
+    fitters = {fitter.__name__: fitter for fitter in (households, households_2, schools, work)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("tables", nargs="*", default=list(fitters))
@@ -234,7 +294,7 @@ def main() -> None:
     sources.countries[["subregion", "region"]].to_csv(TARGET / "regions.csv", lineterminator="\n")
     for name in arguments.tables:
         fit = fitters[name](sources)
-        codes = [*sources.countries.index, *([] if name == "households" else [WORLD])]
+        codes = [*sources.countries.index, *([] if "households" in name else [WORLD])]
         table = pd.DataFrame(map(fit, codes), pd.Index(codes, name="iso3"))
         table.round(3).to_csv(TARGET / f"{name}.csv", float_format="%g", lineterminator="\n")
 

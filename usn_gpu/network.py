@@ -103,7 +103,7 @@ class Network:
         return Network(**vars(with_columns(record, given)))
 
     def contact_matrix(
-        self, layer: str = "all", bands: Sequence[object] | None = None
+        self, layer: str = "all", bands: Sequence[object] | None = None, weekly: bool = False
     ) -> "pd.DataFrame":
         """The mean ties of a person in the row's age band with people in the column's.
 
@@ -112,7 +112,7 @@ class Network:
         """
         from usn_gpu.analysis import ages, analyze
 
-        return ages.contact_matrix(analyze(self, layer, figures=[]).measures, bands)
+        return ages.contact_matrix(analyze(self, layer, figures=[]).measures, bands, weekly)
 
     def _outgoing(self, kept: Collection[str] = ()) -> Record:
         """The record, with a warning if a frame was edited in the belief that this would last."""
@@ -146,25 +146,28 @@ class Network:
         layer: str = "all",
         people: bool = False,
         ties: bool = False,
+        weekly: bool | None = None,
         overwrite: bool = False,
     ) -> None:
         """Write csv (a folder), edgelist, mtx, graphml or gpkg, streamed and atomically.
 
         A gpkg holds the tiles; `people` adds a point for each person, `ties` a line for each edge.
         """
-        _route("files").export(self._outgoing(), path, format, layer, people, ties, overwrite)
+        _route("files").export(
+            self._outgoing(), path, format, layer, people, ties, overwrite, weekly=weekly
+        )
 
-    def to_scipy(self, layer: str = "all") -> Foreign:
+    def to_scipy(self, layer: str = "all", *, weekly: bool = False) -> Foreign:
         """The symmetric adjacency matrix, as a `scipy.sparse.csr_array` of ones."""
-        return _route("graphs").to_scipy(self._outgoing(), layer)
+        return _route("graphs").to_scipy(self._outgoing(), layer, weekly)
 
-    def to_networkx(self, layer: str = "all") -> Foreign:
+    def to_networkx(self, layer: str = "all", *, weekly: bool | None = None) -> Foreign:
         """A `networkx.Graph` with the people's columns on its nodes, and `layer` on its edges."""
-        return _route("graphs").to_networkx(self._outgoing(), layer)
+        return _route("graphs").to_networkx(self._outgoing(), layer, weekly)
 
-    def to_igraph(self, layer: str = "all") -> Foreign:
+    def to_igraph(self, layer: str = "all", *, weekly: bool | None = None) -> Foreign:
         """An `igraph.Graph` with the people's columns on its vertices, and `layer` on edges."""
-        return _route("graphs").to_igraph(self._outgoing(), layer)
+        return _route("graphs").to_igraph(self._outgoing(), layer, weekly)
 
     def to_networkit(self, layer: str = "all") -> Foreign:
         """A `networkit.Graph` whose node ids are the people's."""
@@ -178,13 +181,13 @@ class Network:
         """An undirected `cugraph.Graph` of everyone. Edges on the device stay there."""
         return _route("graphs").to_cugraph(self._outgoing(), layer)
 
-    def to_starsim(self, layer: str = "all") -> dict[str, Foreign]:
+    def to_starsim(self, layer: str = "all", *, weekly: bool | None = None) -> dict[str, Foreign]:
         """People with ages, and named layers: ``ss.Sim(**net.to_starsim(), diseases=...)``."""
-        return _route("simulators").to_starsim(self._outgoing(), layer)
+        return _route("simulators").to_starsim(self._outgoing(), layer, weekly)
 
-    def to_covasim(self, layer: str = "all") -> dict[str, Foreign]:
+    def to_covasim(self, layer: str = "all", *, weekly: bool | None = None) -> dict[str, Foreign]:
         """People with ages, and named layers: ``cv.Sim(**net.to_covasim())``."""
-        return _route("simulators").to_covasim(self._outgoing(), layer)
+        return _route("simulators").to_covasim(self._outgoing(), layer, weekly)
 
     def __getstate__(self) -> dict[str, object]:
         """Host arrays alone, so that the receiver needs no GPU, and none of our classes' names."""

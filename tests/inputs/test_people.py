@@ -100,7 +100,7 @@ def test_a_spread_household_and_a_doubtful_place_are_named(housed):
         among(housed)
     housed.loc[7, "lat"] += 1
     with pytest.warns(usn_gpu.UsnWarning, match="row 7: this is 12. km away"):
-        among(housed.drop(columns="household"))
+        among(housed.drop(columns=["household", "home"], errors="ignore"))
     with pytest.raises(usn_gpu.InputError, match=r"outside `bbox`.*swapped"):
         among(
             housed.rename(columns={"lon": "lat", "lat": "lon"}),

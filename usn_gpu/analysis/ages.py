@@ -7,9 +7,13 @@ import pandas as pd
 
 from usn_gpu.analysis.expected import folded
 from usn_gpu.analysis.measures import Measures
+from usn_gpu.compute.chunks import spans
 from usn_gpu.scenario.band_labels import bands_for
 from usn_gpu.scenario.bands import Bands
+from usn_gpu.scenario.tile_ages import TileAges
 from usn_gpu.support.arithmetic import ratio
+
+_EDGES_PER_BATCH = 1 << 20
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
@@ -65,15 +69,77 @@ def age_bands(measures: Measures) -> pd.DataFrame:
     return pd.DataFrame(columns | {"expected_share": model["age_shares"]})
 
 
-def contact_matrix(measures: Measures, entries: Iterable[object] | None) -> pd.DataFrame:
-    age, starts = (
-        measures.record.array("age"),
-        measures.record.manifest["model"]["age_group_starts"],
-    )
+def _ends_by_layer(measures: Measures, band: np.ndarray, bands: int) -> dict[str, np.ndarray]:
+    """Entry (i, j) sums, over the people of band i, their ties with band j."""
+    ends = {}
+    for name, (u, v) in measures.record.host_layers(measures.layer).items():
+        pairs = np.zeros(bands * bands, np.int64)
+        for span in spans(len(u), _EDGES_PER_BATCH):
+            pair = band.take(u[span]).astype(np.intp) * bands + band.take(v[span])
+            pairs += np.bincount(pair, minlength=len(pairs))
+        ends[name] = pairs.reshape(bands, -1) + pairs.reshape(bands, -1).T
+    return ends
+
+
+def contact_matrix(
+    measures: Measures, entries: Iterable[object] | None, weekly: bool
+) -> pd.DataFrame:
+    record = measures.record
+    age, starts = record.array("age"), record.manifest["model"]["age_group_starts"]
     if entries is None:
         entries = starts if len(starts) > 1 else range(0, 80, 5)
     bands = bands_for(entries, age.max(), "the contact matrix")
     band = bands.of(age)
-    edges, people = measures.tally_pairs(band, len(bands)), np.bincount(band, minlength=len(bands))
+    if weights := record.weekly_weights(weekly):
+        by_layer = _ends_by_layer(measures, band, len(bands))
+        ends = np.sum([weights[name] * of_layer for name, of_layer in by_layer.items()], axis=0)
+    else:
+        edges = measures.tally_pairs(band, len(bands))
+        ends = edges + edges.T
+    people = np.bincount(band, minlength=len(bands))
     index, columns = (pd.Index(bands.labels, name=name) for name in ("age", "contact_age"))
-    return pd.DataFrame(ratio(edges + edges.T, people[:, None]), index, columns)
+    return pd.DataFrame(ratio(ends, people[:, None]), index, columns)
+
+
+def contacts(measures: Measures) -> pd.DataFrame:
+    """Mean daily contacts over a week, in each layer and in all, beside the total to be met."""
+    record = measures.record
+    model, group = record.manifest["model"], record.array("age_group")
+    labels, weights = model["age_groups"], record.weekly_weights(True) or {}
+    people = np.bincount(group, minlength=len(labels))[:, None]
+    by_layer = {
+        f"in_{name}": ratio(weights[name] * ends, people).ravel()
+        for name, ends in _ends_by_layer(measures, group, len(labels)).items()
+    }
+    total = model.get("total_contacts")
+    return pd.DataFrame(
+        {
+            "age_group": np.repeat(labels, len(labels)),
+            "other_group": np.tile(labels, len(labels)),
+            **by_layer,
+            "contacts": np.sum(list(by_layer.values()), axis=0),
+            "expected_contacts": np.ravel(total["contacts"])
+            if total and measures.layer == "all"
+            else np.nan,
+        }
+    )
+
+
+def tile_ages(measures: Measures) -> pd.DataFrame:
+    """Each tile's share in each band of `territory.ages`, beside its target."""
+    record, columns = measures.record, ["tile", "age_band", "residents", "share", "expected_share"]
+    if (stated := record.manifest["model"].get("tile_ages")) is None:
+        return pd.DataFrame(columns=columns)
+    bands, residents = (
+        Bands(tuple(map(int, stated["band_starts"])), None),
+        record.territory.residents,
+    )
+    ages = TileAges.from_columns(record.territory, bands, stated["columns"])
+    values = (
+        np.tile(np.arange(len(residents)), len(bands)),
+        np.repeat(bands.labels, len(residents)),
+        np.tile(residents, len(bands)),
+        ratio(ages.tally(record.array("tile"), record.array("age")), residents).ravel(),
+        ages.shares.ravel(),
+    )
+    return pd.DataFrame(dict(zip(columns, values, strict=True)))

@@ -17,6 +17,8 @@ TABLES: dict[str, Callable[[Measures], pd.DataFrame]] = {
         ages.age_groups,
         ages.age_mixing,
         ages.age_bands,
+        ages.contacts,
+        ages.tile_ages,
         geography.edge_lengths,
         geography.tiles,
         geography.density,

@@ -127,6 +127,11 @@ def report(folder: str, output: str, **settings: Unchecked) -> None:
 @options.layer
 @click.option("--people", is_flag=True, help="For gpkg: add a point for each person.")
 @click.option("--ties", is_flag=True, help="For gpkg: add a line for each edge.")
+@click.option(
+    "--weekly/--no-weekly",
+    default=None,
+    help="For csv and graphml: weigh school and work ties 5/7.  [default: with `setting: rest`]",
+)
 @options.overwrite
 def export(folder: str, output: str, **settings: Unchecked) -> None:
     """Write a saved network for other software."""

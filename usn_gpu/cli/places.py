@@ -10,6 +10,7 @@ from usn_gpu.support.spelling import for_shell
 from usn_gpu.support.types import Unchecked
 
 _KEY_OF_OPTION = {
+    "people": "people",
     "raster": "territory.raster",
     "tiles": "territory.tiles",
     "boundary": "territory.boundary",
@@ -45,12 +46,19 @@ def _endpoint(service: str, default: str) -> Callable[..., Unchecked]:
 @click.option(
     "--relation", type=click.IntRange(min=1), metavar="ID", help="An OpenStreetMap relation."
 )
+@click.option(
+    "--full",
+    "is_full",
+    is_flag=True,
+    help="The most realistic model, with schools and work. Needs --country.",
+)
+@click.option("--people", metavar="FILE", help="A table of residents, in place of a raster.")
 @click.option("--raster", metavar="FILE", help="A population raster.")
 @click.option("--tiles", metavar="FILE", help="A table of tiles, in place of a raster.")
 @click.option("--boundary", metavar="FILE", help="GeoJSON, a GeoPackage or a shapefile.")
 @click.option("--where", multiple=True, metavar="ATTRIBUTE=VALUE", help="Which of its features.")
 @click.option("--bbox", type=float, nargs=4, metavar="W S E N", help="A box, in degrees.")
-@click.option("--crs", help="Of a raster that has none.")
+@click.option("--crs", help="Of a raster that has none, or of people's x and y.")
 @click.option("--unit", type=click.Choice(["count", "per_km2"]), help="Of the raster's values.")
 @click.option("--tile-size", type=float, metavar="METRES", help="[default: 1000]")
 @click.option("--ages", metavar="FILE", help="[default: the country's]")
@@ -85,6 +93,7 @@ def init(
     settings: tuple[str, ...],
     cache: str | None,
     overwrite: bool,
+    is_full: bool,
     **chosen: Unchecked,
 ) -> None:
     """Write a configuration for a new place.
@@ -94,7 +103,8 @@ def init(
 
     \b
     usn init --raster pop.tif --boundary city.geojson --contacts m.csv -o city.yaml
-    usn init Leuven --country BEL -o leuven.yaml
+    usn init --people residents.csv -o town.yaml
+    usn init Leuven --country BEL --full -o leuven.yaml
     """
     from platformdirs import user_cache_path
 
@@ -116,10 +126,18 @@ def init(
     given |= options.parse_settings(settings)
     sources = Sources(cache=atomic.resolve(cache or user_cache_path("usn-gpu")), **chosen)
     with progress_bar() as progress:
-        territory = write_configuration(
-            atomic.resolve(output), given, sources, overwrite, progress, click.echo
-        ).territory
+        target = atomic.resolve(output)
+        scenario = write_configuration(
+            target, given, sources, overwrite, progress, click.echo, is_full
+        )
+    if scenario is None:
+        click.echo(f"Wrote {output}, which does not load yet: see the line marked TO DO.")
+        return
+    territory = scenario.territory
     click.echo(
         f"Wrote {output}: {territory.people:,} residents in {len(territory.row):,} tiles of "
-        f"{territory.tile_size:g} m.\nNext: usn generate {for_shell(str(Path(output)))} -o out"
+        f"{territory.tile_size:g} m."
     )
+    if not is_full:
+        click.echo("This is the paper's model. For epidemics, add --full: it is nearer to surveys.")
+    click.echo(f"Next: usn generate {for_shell(str(Path(output)))} -o out")

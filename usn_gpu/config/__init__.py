@@ -54,7 +54,7 @@ def briefly(value: Unchecked) -> Unchecked:
     if not isinstance(value, dict):
         return value
     kept = {
-        key: inner if key == "where" else briefly(inner)
+        key: inner if key in ("where", "columns", "codes") else briefly(inner)
         for key, inner in value.items()
         if inner is not None and inner is not False and inner != []
     }
@@ -62,12 +62,12 @@ def briefly(value: Unchecked) -> Unchecked:
 
 
 def _texts(value: Unchecked, key: str = "") -> Iterator[tuple[str, str]]:
-    """Each text with its dotted key. The items of a list have the list's key."""
+    """Each text with its dotted key. The texts in a list have the list's key."""
     if isinstance(value, str):
         yield key, value
     elif isinstance(value, list):
-        for item in value:
-            yield from _texts(item, key)
+        for index, item in enumerate(value):
+            yield from _texts(item, f"{key}.{index}" if isinstance(item, dict) else key)
     elif isinstance(value, dict):
         for name, inner in value.items():
             yield from _texts(inner, f"{key}.{name}" if key else str(name))
@@ -85,13 +85,15 @@ def _override(settings: Settings, key: str, value: Unchecked) -> None:
     *parents, last = str(key).split(".")
     for part in parents:
         inner = settings.get(part)
-        if isinstance(inner, str):
+        if isinstance(inner, str) or (isinstance(inner, list) and part in ("people", "sample")):
             settings[part] = {"kind" if part in ("distance", "fitness") else "file": inner}
         elif not isinstance(inner, dict):
             settings[part] = {}
         settings = settings[part]
-    is_other_form = last in _FORMS and any(
-        _FORMS.get(name, _FORMS[last]) != _FORMS[last] for name in settings
+    is_other_form = (
+        last in _FORMS
+        and parents[-1:] != ["groups"]
+        and any(_FORMS.get(name, _FORMS[last]) != _FORMS[last] for name in settings)
     )
     if is_other_form or (last == "kind" and settings.get("kind", value) != value):
         settings.clear()  # the old kind's parameters mean nothing to the new one

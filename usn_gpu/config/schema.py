@@ -1,7 +1,6 @@
 """The configuration's keys, types and rules. docs/configuration.md describes each key."""
 
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -9,16 +8,15 @@ from pydantic import (
     PrivateAttr,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
-    WrapValidator,
     field_validator,
     model_validator,
 )
 
 from usn_gpu.config.files import Saved
 from usn_gpu.config.frames import Frame
+from usn_gpu.config.persons import PeopleFile, SampleFile
 from usn_gpu.config.sections import (
-    File,
-    FileSection,
+    Later,
     LayerSection,
     NotNegative,
     Number,
@@ -29,9 +27,10 @@ from usn_gpu.config.sections import (
     TableFile,
     Whole,
     default_kind,
-    existing_file,
+    expecting,
     form_by_key,
 )
+from usn_gpu.config.territory import TerritoryConfig
 from usn_gpu.support import limits
 from usn_gpu.support.types import Unchecked
 
@@ -40,10 +39,6 @@ class BandedFile(TableFile):
     bands: Annotated[tuple[str, ...], Field(min_length=1, max_length=limits.AGE_BANDS)] | None = (
         None
     )
-
-
-class TilesFile(TableFile):
-    bundled_kind = "tiles"
 
 
 class AgesFile(BandedFile):
@@ -55,14 +50,6 @@ class AgesFile(BandedFile):
 
 class CountryAges(OfCountry):
     year: Annotated[Whole, Field(ge=1950, le=2100)] = 2020
-
-
-class PeopleFile(TableFile):
-    bundled_kind = "people"
-
-
-class SampleFile(TableFile):
-    bundled_kind = "sample"
 
 
 class RolesFile(TableFile):
@@ -77,105 +64,25 @@ class ContactsFile(BandedFile):
     bundled_kind = "contacts"
     transposed: bool = False
     column: str | None = None
+    per_capita: Later[bool | None] = None
+    setting: Later[Literal["rest"] | None] = None
 
 
 class CountryContacts(OfCountry):
-    setting: Literal["not_home", "community", "school", "work", "home", "all"] = "not_home"
+    setting: Literal["not_home", "community", "school", "work", "home", "all", "rest"] = "not_home"
 
 
 class DecayFile(TableFile):
     bundled_kind = "decay"
 
 
-class GridFile(TableFile):
-    """A raster, or a table or vector file of cells, with the keys that these may need."""
-
-    bundled_kind = "grid"
-    layer: str | None = None
-
-
-def _one_or_several(
-    value: Unchecked, check: ValidatorFunctionWrapHandler, info: ValidationInfo
-) -> Unchecked:
-    """Chooses the form first, so that a fault is reported once and not for each form."""
-    if isinstance(value, dict):
-        return GridFile.model_validate(value, context=info.context)
-    names = value if isinstance(value, list | tuple) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"must be a file or a list of files, not {str(value)[:60]}.")
-    paths = tuple(dict.fromkeys(existing_file(name, info) for name in names))
-    return paths if paths[1:] else paths[0]
-
-
-class BoundaryFile(FileSection):
-    file: File
-    layer: str | None = None
-    where: dict[str, str] | None = None
-    crs: str | None = None
-
-    def files(self, key: str) -> dict[str, list[Path]]:
-        return {key: [Path(self.file)]}
-
-
-class TerritoryConfig(Section):
-    tiles: TilesFile | None = None
-    raster: Annotated[str | tuple[str, ...] | GridFile, WrapValidator(_one_or_several)] | None = (
-        None
-    )
-    variable: str | None = None
-    tile_size: Annotated[Number, Field(ge=1, le=1e6)] = 1000
-    density: Literal["real", "uniform"] = "real"
-    crs: str | None = None
-    origin: tuple[Number, Number] | None = None
-    boundary: BoundaryFile | None = None
-    bbox: tuple[Number, Number, Number, Number] | None = None
-    clip: Literal["residents", "tile_centres", "land"] = "residents"
-    unit: Literal["count", "per_km2"] | None = None
-    nodata: Number | None = None
-    band: Annotated[Whole, Field(ge=1)] | None = None
-
-    @field_validator("bbox")
-    @classmethod
-    def _ordered(cls, box: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if box and not (-180 <= box[0] < box[2] <= 180 and -90 <= box[1] < box[3] <= 90):
-            raise ValueError("must be [west, south, east, north] in degrees of lon and lat.")
-        return box
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.tiles and self.raster:
-            raise ValueError("give either `tiles` or `raster`.")
-        if self.boundary and self.bbox:
-            raise ValueError("give either `boundary` or `bbox`.")
-        for_rasters = ("boundary", "bbox", "unit", "nodata", "band")
-        stray = [key for key in for_rasters if getattr(self, key) is not None]
-        if self.tiles and stray:
-            raise ValueError(f"`{stray[0]}` goes with `raster`, not with `tiles`. Remove it.")
-        if not self.raster and self.origin and not self.crs:
-            raise ValueError("with `tiles`, give both `crs` and `origin`, or neither.")
-        if self.raster and self.origin:
-            raise ValueError("`origin` goes with `tiles`; a raster knows where it is. Remove it.")
-        return self
-
-    def files(self, key: str) -> dict[str, list[Path]]:
-        named = {
-            "tiles": [self.tiles.path] if self.tiles else [],
-            "raster": [grid.path for grid in self.grids],
-            "boundary": [Path(self.boundary.file)] if self.boundary else [],
-        }
-        return {f"{key}.{name}": paths for name, paths in named.items() if paths}
-
-    @property
-    def grids(self) -> list[GridFile]:
-        if isinstance(self.raster, GridFile):
-            return [self.raster]
-        names = [self.raster] if isinstance(self.raster, str) else self.raster or ()
-        return [GridFile.model_construct(file=name) for name in names]
-
-
 class HouseholdsConfig(Section):
     roles: RolesFile
     sizes: SizesFile
+
+
+class CountryHouseholds(OfCountry):
+    revision: Later[Literal[1, 2]] = 1
 
 
 class SampleHouseholds(Section):
@@ -259,7 +166,9 @@ Fitness = Annotated[
 
 
 class FriendshipConfig(Section):
-    mean_degree: NotNegative
+    mean_degree: Annotated[
+        NotNegative | Literal["contacts"], expecting("a number from 0 to 1e9, or the word contacts")
+    ]
     contacts: Annotated[
         ContactsFile | CountryContacts | None, form_by_key(ContactsFile, country=CountryContacts)
     ] = None
@@ -267,6 +176,17 @@ class FriendshipConfig(Section):
     fitness: Fitness = LognormalFitness(kind="lognormal")
     cohesion: Annotated[Number, Field(ge=0, le=0.9)] = 0
     balance: Share = 0
+
+    @model_validator(mode="after")
+    def _has_matrix(self) -> Self:
+        if self.mean_degree == "contacts" and self.contacts is None:
+            raise ValueError("`mean_degree: contacts` needs a matrix. Give one as `contacts`.")
+        return self
+
+    @property
+    def takes_the_rest(self) -> bool:
+        """Whether the matrix is a total, of which friendships get what the other layers leave."""
+        return self.contacts is not None and self.contacts.setting == "rest"
 
 
 class Config(Section):
@@ -284,8 +204,8 @@ class Config(Section):
         Field(None, validate_default=True)
     )
     households: Annotated[
-        HouseholdsConfig | OfCountry | SampleHouseholds | None,
-        form_by_key(HouseholdsConfig, country=OfCountry, sample=SampleHouseholds),
+        HouseholdsConfig | CountryHouseholds | SampleHouseholds | None,
+        form_by_key(HouseholdsConfig, country=CountryHouseholds, sample=SampleHouseholds),
     ] = None
     friendship: FriendshipConfig
     _frames: list[Frame] = PrivateAttr(default_factory=list)
@@ -302,14 +222,26 @@ class Config(Section):
         if info.field_name == "ages":
             return check(value)
         territory = check({} if value is None else value)
-        if not (has_people or territory.tiles or territory.raster):
+        if not (has_people or territory.has_residents):
             raise ValueError("give either `tiles` or `raster`.")
+        if has_people and territory.ages:
+            raise ValueError("`people` have their own ages. Remove `territory.ages`.")
         return territory
 
     @property
     def layer_sections(self) -> dict[str, LayerSection]:
         """The further layers that are asked for, by key and in their order."""
-        return {key: section for key, section in self if isinstance(section, LayerSection)}
+        sections: dict[str, object] = {}
+        for key, value in self:
+            is_by_name = isinstance(value, dict)
+            sections |= (
+                {f"{key}.{name}": value[name] for name in value} if is_by_name else {key: value}
+            )
+        return {key: each for key, each in sections.items() if isinstance(each, LayerSection)}
+
+    def gives_sites(self, layer: LayerSection) -> bool:
+        """Whether the table of people says who goes to which of this layer's sites."""
+        return self.people is not None and self.people.gives_sites(layer)
 
     @property
     def saved(self) -> Saved | None:

@@ -1,8 +1,11 @@
 """The kinds of value and of section that the configuration is made of."""
 
 import os
+from collections.abc import Iterable, Iterator
+from functools import cache
+from itertools import product
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -10,16 +13,20 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WrapValidator,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
 from usn_gpu.config.files import FileSearch, OverridingText
 from usn_gpu.support import bundled
 from usn_gpu.support.countries import find_country
-from usn_gpu.support.types import Unchecked
+from usn_gpu.support.types import Settings, Unchecked
 
 
 def _not_a_flag(value: Unchecked) -> Unchecked:
@@ -52,10 +59,65 @@ NotNegative = Annotated[Number, Field(ge=0, le=1e9)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 CountryCode = Annotated[str, AfterValidator(lambda name: find_country(name).iso3)]
 File = Annotated[str, BeforeValidator(lambda given, info: existing_file(given, info))]
+Value = TypeVar("Value")
+_SINCE_0_2 = "since 0.2"
+# A key that 0.1.0 lacks. It is stored only if it was given, so that 0.1.0 can read the rest.
+Later = Annotated[Value, _SINCE_0_2]
+
+
+def expecting(what: str) -> WrapValidator:
+    """For a value with several forms, so that a fault is reported once and not for each form."""
+
+    def validate(value: Unchecked, check: ValidatorFunctionWrapHandler) -> Unchecked:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"must be {what}, not {str(value)[:60]}.") from None
+
+    return WrapValidator(validate)
+
+
+OneOrMore = Annotated[
+    str | Annotated[tuple[str, ...], Field(min_length=1)], expecting("one value or a list of them")
+]
+
+
+def listed(values: Value | tuple[Value, ...] | list[Value] | None) -> tuple[Value, ...]:
+    """The values of a setting that may be left out, be one value, or be a list."""
+    if isinstance(values, tuple | list):
+        return tuple(values)
+    return () if values is None else (values,)
+
+
+def _sections_in(values: Iterable[object]) -> Iterator["Section"]:
+    for value in values:
+        if isinstance(value, Section):
+            yield value
+        elif isinstance(value, tuple | dict):
+            yield from _sections_in(value.values() if isinstance(value, dict) else value)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    @classmethod
+    @cache  # one entry for each class
+    def _later_keys(cls) -> set[str]:
+        return {key for key, field in cls.model_fields.items() if _SINCE_0_2 in field.metadata}
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: SerializerFunctionWrapHandler) -> Settings:
+        unused = self._later_keys() - self.model_fields_set
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
+    def has_later_keys(self) -> bool:
+        inner = _sections_in(value for _, value in self)
+        is_used = not self._later_keys().isdisjoint(self.model_fields_set)
+        return is_used or any(section.has_later_keys() for section in inner)
+
+    def gives(self, key: str) -> bool:
+        """Whether the user wrote this key, even as null, which ends a warning about it."""
+        return key in self.model_fields_set
 
     def files(self, key: str) -> dict[str, list[Path]]:
         """The files that it names, by their dotted keys, if its own is `key`."""
@@ -77,7 +139,8 @@ class TableFile(FileSection):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    where: dict[str, str] | None = None
+    where: dict[str, OneOrMore] | None = None
+    comments: Later[bool | None] = None
 
     @field_validator("file", mode="before")
     @classmethod
@@ -92,6 +155,15 @@ class TableFile(FileSection):
         is_short = not Path(self.file).is_absolute()
         shipped = bundled.tables(self.bundled_kind) if is_short else {}
         return shipped.get(self.file, Path(self.file))
+
+    def each_pick(self) -> list[Self]:
+        """A source for each table that the lists in `where` name."""
+        where = self.where or {}
+        picks = product(*(dict.fromkeys(listed(values)) for values in where.values()))
+        return [
+            self.model_copy(update={"where": dict(zip(where, pick, strict=True))}) if pick else self
+            for pick in picks
+        ]
 
 
 class OfCountry(Section):
@@ -108,6 +180,8 @@ class LayerSection(Section):
     country_table: ClassVar[str | None] = None
     # The settings of a contact matrix that hold this layer's contacts already.
     counted_in: ClassVar[tuple[str, ...]] = ()
+    # Our names for the columns in which a table of people can give its sites, and their groups.
+    given_as: ClassVar[tuple[str, ...]] = ()
 
 
 def form_by_key(usual: type[Section], **forms: type[Section]) -> WrapValidator:

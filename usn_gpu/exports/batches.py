@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from usn_gpu.record.batches import edge_batches, people_batches
 from usn_gpu.record.columns import plain, to_arrow
@@ -28,10 +29,15 @@ def people(record: Record, progress: Progress = silent) -> Iterator[pa.Table]:
         yield plain_table(batch)
 
 
-def edges(record: Record, layer: str, progress: Progress = silent) -> Iterator[pa.Table]:
+def edges(
+    record: Record, layer: str, progress: Progress = silent, weights: dict[str, float] | None = None
+) -> Iterator[pa.Table]:
     done, total = 0, max(record.edge_count(layer), 1)
     for batch in edge_batches(record, layer, _ROWS):
         progress("Writing edges", done / total)
         batch = batch.append_column("id", pa.array(np.arange(done, done + len(batch))))
         done += len(batch)
+        if weights:
+            index = pc.index_in(plain(batch["layer"]), pa.array(list(weights)))
+            batch = batch.append_column("weight", pa.array(list(weights.values())).take(index))
         yield plain_table(batch)

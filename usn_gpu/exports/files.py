@@ -17,6 +17,7 @@ from usn_gpu.support import atomic
 from usn_gpu.support.progress import Progress, silent
 from usn_gpu.support.spelling import FORMULA
 
+Weights = dict[str, float] | None  # by layer
 FORMATS = ("csv", "edgelist", "mtx", "graphml", "gpkg")
 _CSV_FILES = {"nodes.csv", "edges.csv"}
 _NOT_IN_XML = r"[^\t\n\r\x{20}-\x{d7ff}\x{e000}-\x{fffd}\x{10000}-\x{10ffff}]"
@@ -73,7 +74,7 @@ def _xml_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
     return text.take(pc.index_in(values, distinct))
 
 
-def _csv(record: Record, folder: Path, layer: str, progress: Progress) -> None:
+def _csv(record: Record, folder: Path, layer: str, weights: Weights, progress: Progress) -> None:
     with (folder / "nodes.csv").open("wb") as file:
         names = pa.array(["Id", *next(people(record)).column_names[1:]])
         file.write(f"{','.join(_csv_cells(names).to_pylist())}\n".encode())
@@ -81,9 +82,10 @@ def _csv(record: Record, folder: Path, layer: str, progress: Progress) -> None:
             row = pc.binary_join_element_wise(*map(_csv_cells, batch.columns), ",")
             _write_lines(file, _join(row, "\n"))
     with (folder / "edges.csv").open("wb") as file:
-        file.write(b"Source,Target,Type,layer\n")  # without Type, Gephi takes edges as directed
-        pattern = "{u},{v},Undirected,{layer}\n"
-        _write_rows(file, edges(record, layer, progress), pattern, _csv_cells)
+        # Without Type, Gephi takes edges as directed.
+        file.write(b"Source,Target,Type,layer" + b",Weight" * bool(weights) + b"\n")
+        pattern = "{u},{v},Undirected,{layer}" + ",{weight}" * bool(weights) + "\n"
+        _write_rows(file, edges(record, layer, progress, weights), pattern, _csv_cells)
 
 
 def _edgelist(record: Record, file: BinaryIO, layer: str, progress: Progress) -> None:
@@ -108,7 +110,9 @@ def _graphml_type(kind: pa.DataType) -> str:
     return {pa.float64(): "double", pa.bool_(): "boolean"}.get(kind, "string")
 
 
-def _graphml(record: Record, file: BinaryIO, layer: str, progress: Progress) -> None:
+def _graphml(
+    record: Record, file: BinaryIO, layer: str, weights: Weights, progress: Progress
+) -> None:
     fields = list(next(people(record)).schema)[1:]
     title, *names = _xml_text(pa.array([record.name, *(each.name for each in fields)])).to_pylist()
     keys = [
@@ -119,6 +123,7 @@ def _graphml(record: Record, file: BinaryIO, layer: str, progress: Progress) -> 
             ("edge", "layer", "string"),
         )
     ]
+    keys += [("edge-weight", "edge", "weight", "double")] if weights else []
     # An id is one plain word, and used once.
     ids = [
         name if re.fullmatch("(?!(name|seed|layer)$)[a-z_]+", name) else f"c{index}"
@@ -142,8 +147,9 @@ def _graphml(record: Record, file: BinaryIO, layer: str, progress: Progress) -> 
             for key, values in zip(ids, batch.columns[1:], strict=True)
         )
         _write_lines(file, _join('<node id="', _digits(batch["id"]), '">', *data, "</node>\n"))
-    edge = '<edge id="e{id}" source="{u}" target="{v}"><data key="layer">{layer}</data></edge>\n'
-    _write_rows(file, edges(record, layer, progress), edge, _xml_text)
+    edge = '<edge id="e{id}" source="{u}" target="{v}"><data key="layer">{layer}</data>'
+    edge += '<data key="edge-weight">{weight}</data>' * bool(weights) + "</edge>\n"
+    _write_rows(file, edges(record, layer, progress, weights), edge, _xml_text)
     file.write(b"</graph>\n</graphml>\n")
 
 
@@ -156,16 +162,20 @@ def export(
     ties: bool,
     overwrite: bool,
     progress: Progress = silent,
+    weekly: bool | None = None,
 ) -> None:
     check_choice("format", format, FORMATS)
     record.select(layer)
     if (people or ties) and format != "gpkg":
         raise InputError(f"People and ties are options of the format gpkg. Drop them for {format}.")
+    if weekly and format not in ("csv", "graphml"):
+        raise InputError(f"The format {format} is written without weights. Choose csv or graphml.")
+    weights = record.weekly_weights(weekly)
     target = atomic.resolve(path)
     if format == "csv":
         atomic.check_folder_target(target, _CSV_FILES, overwrite)
         with atomic.new_folder(target) as folder:
-            _csv(record, folder, layer, progress)
+            _csv(record, folder, layer, weights, progress)
         return
     atomic.check_file_target(target, overwrite)
     with atomic.new_file(target) as partial:
@@ -175,6 +185,7 @@ def export(
             write_geopackage(record, partial, layer, people, ties, progress)
         else:
             with partial.open("wb") as file:
-                {"edgelist": _edgelist, "mtx": _mtx, "graphml": _graphml}[format](
-                    record, file, layer, progress
-                )
+                if format == "graphml":
+                    _graphml(record, file, layer, weights, progress)
+                else:
+                    {"edgelist": _edgelist, "mtx": _mtx}[format](record, file, layer, progress)

@@ -53,7 +53,12 @@ def _state(name: str, column: Column) -> Foreign:
 
 
 def _people_and_layers(
-    record: Record, layer: str, people_class: type, layer_class: type, names: dict[str, str]
+    record: Record,
+    layer: str,
+    weekly: bool | None,
+    people_class: type,
+    layer_class: type,
+    names: dict[str, str],
 ) -> dict[str, Foreign]:
     columns = dict(record.columns)
     del columns["age"]
@@ -70,29 +75,30 @@ def _people_and_layers(
     people.age.default = _Given(np.maximum(age, _NEWBORN), 0)
     if isinstance(sex, Coded) and sex.labels == SEXES:
         people.female.default = _GivenSex(sex.codes == SEXES.index("female"), record.seed)
+    weights = record.weekly_weights(weekly) or {}
     # Each pair once: the simulators transmit both ways along an edge.
     layers = [
         layer_class(
             name=names.get(name, name),
             p1=u.astype(np.int64),
             p2=v.astype(np.int64),
-            beta=np.ones(len(u), np.float32),
+            beta=np.full(len(u), weights.get(name, 1), np.float32),
         )
         for name, (u, v) in record.host_layers(layer).items()
     ]
     return {"people": people, "networks": layers}
 
 
-def to_starsim(record: Record, layer: str) -> dict[str, Foreign]:
+def to_starsim(record: Record, layer: str, weekly: bool | None) -> dict[str, Foreign]:
     starsim = import_extra("starsim", "starsim")
     from usn_gpu.exports.starsim_layer import FixedLayer
 
-    return _people_and_layers(record, layer, starsim.People, FixedLayer, {})
+    return _people_and_layers(record, layer, weekly, starsim.People, FixedLayer, {})
 
 
-def to_covasim(record: Record, layer: str) -> dict[str, Foreign]:
+def to_covasim(record: Record, layer: str, weekly: bool | None) -> dict[str, Foreign]:
     covasim = import_extra("covasim", "covasim")
     from usn_gpu.exports.covasim_layer import NAMES, Arguments, Layer
 
-    parts = _people_and_layers(record, layer, covasim.People, Layer, NAMES)
+    parts = _people_and_layers(record, layer, weekly, covasim.People, Layer, NAMES)
     return Arguments(pop_size=len(record), **parts)

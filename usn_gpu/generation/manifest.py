@@ -10,12 +10,17 @@ from usn_gpu._version import __version__
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.generation.population import Population
 from usn_gpu.model.households import tabulate
+from usn_gpu.model.people import People
+from usn_gpu.model.rest import Rest
 from usn_gpu.model.streams import MODEL_REVISION
-from usn_gpu.record.manifest import HouseholdTables, Manifest, Model
+from usn_gpu.record.manifest import AgesByTile, HouseholdTables, Manifest, Model, TotalContacts
 from usn_gpu.sampler.friendships import Expectation
 from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.households import UNPLACED
+from usn_gpu.scenario.tile_ages import TileAges
 from usn_gpu.support.manifests import NETWORK_FORMAT
+
+_NOTABLE_CONTRADICTION = 0.05  # of all people
 
 
 @cache
@@ -46,6 +51,44 @@ def _describe_households(scenario: Scenario, population: Population) -> Househol
     }
 
 
+def describe_total(rest: Rest) -> TotalContacts:
+    return {
+        "contacts": np.round(rest.total, 9).tolist(),
+        "friendship_mean_degree": round(rest.mean_degree, 6),
+        "excess": round(rest.excess, 6),
+    }
+
+
+def _describe_tile_ages(scenario: Scenario, ages: TileAges, people: People) -> AgesByTile:
+    residents = scenario.territory.residents
+    gaps = np.abs(ages.tally(people.tile, people.age) - ages.shares * residents)
+    return {
+        "band_starts": list(ages.bands.starts),
+        "columns": ages.columns,
+        "shares": ages.overall.tolist(),
+        "shares_in_age_table": np.round(scenario.stated_ages.shares_of(ages.bands), 12).tolist(),
+        "counts_off_residents": round(
+            float(np.abs(ages.counted - residents).sum() / len(people)), 6
+        ),
+        "residents_without_counts": int(residents[ages.counted == 0].sum()),
+        "mean_gap": np.round(gaps.sum(axis=1) / len(people), 6).tolist(),
+    }
+
+
+def _notes_on_tile_ages(model: Model) -> list[str]:
+    if (ages := model.get("tile_ages")) is None:
+        return []
+    notes, shares = [], np.array([ages["shares"], ages["shares_in_age_table"]])
+    band = int(np.ptp(shares, axis=0).argmax())
+    if np.ptp(shares[:, band]) > _NOTABLE_CONTRADICTION:
+        notes.append(
+            f"territory.ages: the tiles have {shares[0, band]:.1%} of people in the band from "
+            f"{ages['band_starts'][band]}, and `ages` has {shares[1, band]:.1%}. The tiles' share "
+            "is used. Check that both are of this place."
+        )
+    return notes
+
+
 def _describe_model(scenario: Scenario, population: Population, expectation: Expectation) -> Model:
     territory = scenario.territory
     model: Model = {
@@ -61,6 +104,8 @@ def _describe_model(scenario: Scenario, population: Population, expectation: Exp
         "expected_friendships": expectation.edges.tolist(),
         "households": _describe_households(scenario, population),
     }
+    if scenario.tile_ages:
+        model["tile_ages"] = _describe_tile_ages(scenario, scenario.tile_ages, population.people)
     if expectation.balance:
         model["balance"] = expectation.balance
     return model
@@ -75,10 +120,11 @@ def describe(
     reason: str,
 ) -> Manifest:
     """All that is known before the edges are drawn."""
-    households = population.households
+    households, model = population.households, _describe_model(scenario, population, expectation)
     return {
         "format": NETWORK_FORMAT,
-        "format_version": 1,  # the record raises it to what its arrays need
+        # The record raises it to what its arrays need.
+        "format_version": 3 if scenario.config.has_later_keys() else 1,
         "seed": seed,
         "config": scenario.config.model_dump(mode="json"),
         "input_hashes": scenario.hashes,
@@ -95,6 +141,6 @@ def describe(
             "expected_loss_from_capping": expectation.capping_loss,
         },
         "timings": {},
-        "warnings": [*expectation.notes, *population.notes],
-        "model": _describe_model(scenario, population, expectation),
+        "warnings": [*expectation.notes, *population.notes, *_notes_on_tile_ages(model)],
+        "model": model,
     }

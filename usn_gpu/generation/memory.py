@@ -17,7 +17,7 @@ _FIXED = 32 << 20
 
 def expected_friendships(scenario: Scenario) -> float:
     people = scenario.territory.people
-    return min(scenario.config.friendship.mean_degree, people - 1) * people / 2
+    return min(scenario.mean_degree, people - 1) * people / 2
 
 
 def expected_ties(scenario: Scenario) -> float:

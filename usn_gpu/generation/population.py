@@ -61,6 +61,11 @@ class _Drawn(NamedTuple):
     housing: Housing | None = None  # if whole households were drawn
 
 
+class _Layered(NamedTuple):
+    sites: dict[str, Sites]
+    columns: dict[str, Column]  # all the model's own
+
+
 class Population:
     """Each part is made on first use, so that one thread can plan ties while another houses."""
 
@@ -107,15 +112,34 @@ class Population:
         return ById(people.tile, people.age, people.sex, household)
 
     @once
+    def _first_columns(self) -> dict[str, Column]:
+        people, by_id = self.people, self.by_id
+        columns: dict[str, Column] = {
+            "tile": by_id.tile,
+            "age": by_id.age,
+            "age_group": people.by_id(people.group),
+            "fitness": people.by_id(people.fitness),
+            "household": by_id.household,
+            "role": Coded(self.households.role, ROLES),
+        }
+        return columns if by_id.sex is None else columns | {"sex": Coded(by_id.sex, SEXES)}
+
+    @once
+    def _layered(self) -> _Layered:
+        scenario, sites, columns = self._scenario, dict[str, Sites](), dict(self._first_columns)
+        for name, key, kind in further_layers(scenario.config):
+            country = scenario.country_values.get(key, {})
+            society = Society(
+                scenario, self.by_id, country, sites, columns, self._seed, self._threads
+            )
+            sites[name] = kind.form_sites(society)
+            columns |= zip(kind.columns(name), sites[name].columns(len(self.people)), strict=True)
+        return _Layered(sites, columns)
+
+    @property
     def sites(self) -> dict[str, Sites]:
         """By the name of their layer."""
-        scenario = self._scenario
-        sites: dict[str, Sites] = {}
-        for layer in further_layers(scenario.config):
-            country = scenario.country_values.get(layer.key, {})
-            society = Society(scenario, self.by_id, country, sites, self._seed, self._threads)
-            sites[layer.name] = layer.kind.form_sites(society)
-        return sites
+        return self._layered.sites
 
     @property
     def notes(self) -> list[str]:
@@ -130,20 +154,7 @@ class Population:
 
     @once
     def columns(self) -> dict[str, Column]:
-        people, by_id = self.people, self.by_id
-        columns: dict[str, Column] = {
-            "tile": by_id.tile,
-            "age": by_id.age,
-            "age_group": people.by_id(people.group),
-            "fitness": people.by_id(people.fitness),
-            "household": by_id.household,
-            "role": Coded(self.households.role, ROLES),
-        }
-        if by_id.sex is not None:
-            columns["sex"] = Coded(by_id.sex, SEXES)
-        for name, _, kind in further_layers(self._scenario.config):
-            columns |= zip(kind.columns(name), self.sites[name].columns(len(people)), strict=True)
-        given = self._scenario.residents
+        columns, given = self._layered.columns, self._scenario.residents
         return columns | given_columns(given.table, columns) if given else columns
 
 
@@ -157,14 +168,16 @@ class Populations:
         config = scenario.config
         if config.population_seed is None:
             return Population(scenario, seed, threads)
-        of_ties: dict[str, set[str] | bool] = {
-            "name": True,
-            "credit": True,
-            "friendship": _SETTINGS_OF_FRIENDSHIPS,
-            **{layer.key: set(layer.kind.settings_of_ties) for layer in further_layers(config)},
+        of_ties: dict[str, set[str] | bool] = {"friendship": _SETTINGS_OF_FRIENDSHIPS}
+        of_ties |= {
+            key.partition(".")[0]: True for key in ("name", "credit", *config.layer_sections)
         }
+        layers = (
+            (key, kind.model_dump_json(exclude=set(kind.settings_of_ties)))
+            for _, key, kind in further_layers(config)
+        )
         hashes = (digest for key, digest in scenario.hashes.items() if key != "friendship.distance")
-        cache_key = config.model_dump_json(exclude=of_ties), *hashes
+        cache_key = config.model_dump_json(exclude=of_ties), *layers, *hashes
         return self._fixed.get(
             cache_key, partial(Population, scenario, config.population_seed, threads)
         )

@@ -6,8 +6,11 @@ from pathlib import Path
 
 from usn_gpu.config import Draft
 from usn_gpu.config.files import Saved, is_file
+from usn_gpu.errors import list_faults
 from usn_gpu.generation import layers
 from usn_gpu.generation.caches import PROCESS
+from usn_gpu.generation.layers.groups import no_such_column
+from usn_gpu.generation.population import possible_columns
 from usn_gpu.inputs.load import load_scenario
 from usn_gpu.inputs.provenance.reader import Reader
 from usn_gpu.record.stored_inputs import read_readings
@@ -26,6 +29,17 @@ def _stored_readings(saved: Saved | None) -> dict[str, Reading]:
     return PROCESS.stored_inputs.get(stamp, partial(read_readings, path, written))
 
 
+def _check_columns(scenario: Scenario, label: str) -> None:
+    faults = [
+        f"{layer.key}.{key}: {no_such_column(name, known)}"
+        for layer in layers.further_layers(scenario.config)
+        for name, key in layer.kind.needed_columns().items()
+        if name not in (known := possible_columns(scenario))
+    ]
+    if faults:
+        raise list_faults(label, faults)
+
+
 def prepare(
     draft: Draft,
     overrides: Mapping[str, Unchecked] | None = None,
@@ -34,4 +48,6 @@ def prepare(
     """Validate it and read its inputs. Unchanged files are parsed once in a process."""
     config = draft.resolve(layers.LayeredConfig, overrides, overrides_folder)
     reader = Reader(PROCESS.inputs, config.saved, _stored_readings(config.saved))
-    return load_scenario(config, draft.label, reader)
+    scenario = load_scenario(config, draft.label, reader)
+    _check_columns(scenario, draft.label)
+    return scenario

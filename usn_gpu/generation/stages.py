@@ -11,15 +11,16 @@ from usn_gpu.compute.chunks import once, together
 from usn_gpu.compute.plan import SamplingPlan
 from usn_gpu.compute.protocols import Backend, Drawn, Edges
 from usn_gpu.generation.layers import Layer, further_layers
-from usn_gpu.generation.manifest import describe
+from usn_gpu.generation.manifest import describe, describe_total
 from usn_gpu.generation.memory import check_memory
 from usn_gpu.generation.population import Population
-from usn_gpu.model.sites import tie_chances
+from usn_gpu.generation.targets import FriendshipTargets, chances_of, friendship_targets
 from usn_gpu.network import Network
 from usn_gpu.record.given import free_name
 from usn_gpu.record.manifest import SiteTargets
 from usn_gpu.sampler.friendships import plan_friendships
 from usn_gpu.sampler.sites import plan_ties
+from usn_gpu.sampler.sociable_sites import plan_sociable_ties
 from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.columns import Column
 from usn_gpu.support.progress import Progress
@@ -45,7 +46,10 @@ class _Run:
         self._scenario, self._seed, self._threads = scenario, seed, threads
         self._timings: dict[str, float] = {}
         people = self._timed("people", lambda: population.people)
-        plan_blocks = partial(plan_friendships, scenario, people, seed, backend, threads)
+        targets = FriendshipTargets(scenario, None)
+        if scenario.config.friendship.takes_the_rest:
+            targets = self._timed("sites", partial(friendship_targets, scenario, population))
+        plan_blocks = partial(plan_friendships, targets.scenario, people, seed, backend, threads)
         planned, _ = together(
             threads,
             partial(self._timed, "blocks", plan_blocks),
@@ -53,6 +57,9 @@ class _Run:
         )
         self._plan, self._expectation = planned
         self._manifest = describe(scenario, seed, population, self._expectation, backend, reason)
+        if targets.rest:
+            self._manifest["model"]["total_contacts"] = describe_total(targets.rest)
+            self._manifest["warnings"] += targets.rest.notes
 
     @once
     def _plans_of_sites(self) -> dict[str, SamplingPlan]:
@@ -71,28 +78,36 @@ class _Run:
         return columns | {"fitness": people.by_id(self._expectation.fitness)} | unweighted
 
     def _plan_ties(self, layer: Layer) -> SamplingPlan:
-        kind, sites = layer.kind, self._population.sites[layer.name]
-        chances = tie_chances(sites, kind.mean_degree, kind.inside)
-        self._manifest["model"].setdefault("sites", {})[layer.name] = {
+        population, kind = self._population, layer.kind
+        sites, chances = population.sites[layer.name], chances_of(layer, population)
+        stream, reached = kind.stream_of_ties(layer.name), chances.mean_degree
+        targets: SiteTargets = {
             **cast(SiteTargets, sites.targets),
             "columns": list(kind.columns(layer.name)),
-            "mean_degree": kind.mean_degree,
-            "expected_mean_degree": round(chances.mean_degree, 6),
         }
+        if kind.fitness and reached:
+            fitness = population.people.by_id(population.people.fitness)
+            plan, targets["fitness_factor"], reached = plan_sociable_ties(
+                sites, chances, fitness, self._seed, stream
+            )
+        else:
+            plan = plan_ties(sites, chances, len(population.people), self._seed, stream)
+        targets |= {"mean_degree": kind.mean_degree, "expected_mean_degree": round(reached, 6)}
+        self._manifest["model"].setdefault("sites", {})[layer.name] = targets
         self._manifest["warnings"] += sites.notes
-        if chances.mean_degree < _NOTABLE_SHORTFALL * kind.mean_degree:
+        if reached < _NOTABLE_SHORTFALL * kind.mean_degree:
+            other_remedy = ", or raise `size`" if sites.targets else ""
             self._manifest["warnings"].append(
                 f"{layer.key}.mean_degree: the sites are too small for {kind.mean_degree:g} ties "
-                f"a member, and give {chances.mean_degree:.1f}. Lower it, or raise `size`."
+                f"a member, and give {reached:.1f}. Lower it{other_remedy}."
             )
-        people, stream = len(self._population.people), kind.stream_of_ties(layer.name)
-        return plan_ties(sites, chances, people, self._seed, stream)
+        return plan
 
     def _timed(self, stage: str, work: Callable[[], Result]) -> Result:
         self._progress(stage.capitalize(), 0.0)
         start = time.perf_counter()
         result = work()
-        self._timings[stage] = round(time.perf_counter() - start, 6)
+        self._timings[stage] = round(self._timings.get(stage, 0) + time.perf_counter() - start, 6)
         return result
 
     def _draw(self, stage: str, plan: SamplingPlan, earlier: Iterable[Edges] = ()) -> Drawn:

@@ -13,23 +13,27 @@ from usn_gpu.config.schema import (
     HouseholdsConfig,
     SampleHouseholds,
     TableDecay,
-    TerritoryConfig,
 )
 from usn_gpu.config.sections import OfCountry
-from usn_gpu.errors import list_faults, warn
+from usn_gpu.config.territory import TerritoryConfig
+from usn_gpu.errors import InputError, list_faults, warn
 from usn_gpu.inputs.demography import countries
 from usn_gpu.inputs.demography.ages import read_ages
 from usn_gpu.inputs.demography.contacts import read_contacts
 from usn_gpu.inputs.demography.households import read_roles, read_sizes
+from usn_gpu.inputs.demography.per_capita import as_mean_contacts
 from usn_gpu.inputs.demography.survey import read_survey
 from usn_gpu.inputs.geo.decay import read_decay
-from usn_gpu.inputs.geo.tiles import read_tiles
+from usn_gpu.inputs.geo.territory import read_territory
 from usn_gpu.inputs.provenance.reader import Reader
 from usn_gpu.inputs.residents import read_residents
 from usn_gpu.scenario import CountryValues, Scenario
 from usn_gpu.scenario.ages import AgeTable, ContactMatrix
+from usn_gpu.scenario.bands import Bands
 from usn_gpu.scenario.households import Pool, RoleTable
+from usn_gpu.scenario.people import Residents
 from usn_gpu.scenario.territory import Territory
+from usn_gpu.scenario.tile_ages import TileAges
 from usn_gpu.support import bundled
 
 _SETTINGS_WITH_HOMES = ("home", "all")
@@ -41,17 +45,9 @@ class _HouseholdInputs(NamedTuple):
     pool: Pool | CountryValues | None = None
 
 
-def _parse_territory(config: TerritoryConfig) -> Territory:
-    if (territory := read_tiles(config) if config.tiles else None) is None:
-        from usn_gpu.inputs.geo.raster import read_raster
-
-        territory = read_raster(config)
-    return territory
-
-
 def _read_territory(reader: Reader, config: TerritoryConfig) -> Territory | None:
     real = config.model_copy(update={"density": "real"})
-    territory = reader.read("territory", _parse_territory, real)
+    territory = reader.read("territory", read_territory, real)
     return territory.evened() if territory and config.density == "uniform" else territory
 
 
@@ -68,7 +64,8 @@ def _read_households(reader: Reader, config: Config) -> _HouseholdInputs:
         return _HouseholdInputs(roles, reader.read("households.sizes", read_sizes, section.sizes))
     if isinstance(section, SampleHouseholds):
         return _HouseholdInputs(pool=reader.read("households.sample", read_survey, section.sample))
-    read_values = partial(countries.read_fitted, "households")
+    table = "households_2" if section and section.revision == 2 else "households"
+    read_values = partial(countries.read_fitted, table)
     return _HouseholdInputs(pool=reader.read("households", read_values, section))
 
 
@@ -82,7 +79,7 @@ def _read_contacts(reader: Reader, config: Config) -> ContactMatrix | None:
 def _read_country_values(reader: Reader, config: Config) -> dict[str, CountryValues]:
     by_key = {}
     for key, section in config.layer_sections.items():
-        if section.country_table:
+        if section.country_table and not config.gives_sites(section):
             code = getattr(section, "country", None) or countries.WORLD
             read_values = partial(countries.read_fitted, section.country_table)
             by_key[key] = reader.read(key, read_values, OfCountry.model_construct(country=code))
@@ -111,9 +108,7 @@ def _check_oldest_band(
 def _warn_of_double_counting(config: Config) -> None:
     contacts, layers = config.friendship.contacts, config.layer_sections
     is_survey = isinstance(contacts, ContactsFile) and contacts.file in bundled.tables("contacts")
-    setting = (
-        contacts.setting if isinstance(contacts, CountryContacts) else is_survey and "not_home"
-    )
+    setting = (contacts and contacts.setting) or (is_survey and "not_home")
     twice = ["households"] if config.households and setting in _SETTINGS_WITH_HOMES else []
     twice += [key for key, section in layers.items() if setting in section.counted_in]
     if twice and config.friendship.mean_degree:
@@ -122,8 +117,31 @@ def _warn_of_double_counting(config: Config) -> None:
         warn(
             f"friendship.contacts ({setting}) already holds the contacts of "
             f"{' and '.join(twice)}, which are then counted twice. Give friendships the community "
-            f"matrix: `contacts: {{country: {country}, setting: community}}`."
+            f"matrix: `contacts: {{country: {country}, setting: community}}`, or `setting: rest`."
         )
+
+
+def _tile_ages(config: Config, territory: Territory, label: str) -> TileAges | None:
+    if not (labels := tuple(config.territory.ages or ())):
+        return None
+    try:
+        tile_ages = territory.derived.get(labels, partial(TileAges.of, territory, labels))
+    except InputError as error:
+        raise list_faults(label, [str(error).removeprefix("`bands` for ")]) from None
+    if not tile_ages.counted.any():
+        raise list_faults(
+            label, ["territory.ages: it counts nobody in these tiles. Check its area."]
+        )
+    return tile_ages
+
+
+def _people_by_band(
+    bands: Bands, residents: Residents | None, ages: AgeTable, territory: Territory
+) -> np.ndarray:
+    if residents:
+        count = partial(np.bincount, minlength=len(bands))
+        return territory.derived.get(bands, lambda: count(bands.of(residents.table.age)))
+    return ages.shares_of(bands) * territory.people
 
 
 def load_scenario(config: Config, label: str, reader: Reader) -> Scenario:
@@ -147,15 +165,32 @@ def load_scenario(config: Config, label: str, reader: Reader) -> Scenario:
     if ages:
         _check_oldest_band(reader, "households.roles", households.roles, ages)
         _check_oldest_band(reader, "friendship.contacts", contacts, ages)
+    if (
+        config.territory.zones
+        and not (config.people or config.territory.ages)
+        and (config.territory.raster or config.territory.tiles)
+    ):
+        reader.faults.append("territory.zones: they go with `people` or `territory.ages`. Add one.")
     if reader.faults or territory is None or ages is None:
         raise list_faults(label, reader.faults)
     _warn_of_double_counting(config)
+    stated_ages, tile_ages = ages, _tile_ages(config, territory, label)
+    ages = tile_ages.reconciled(ages) if tile_ages else ages
+    mean_degree = config.friendship.mean_degree
+    if contacts:
+        people = _people_by_band(contacts.bands, residents, ages, territory)
+        if isinstance(source := config.friendship.contacts, ContactsFile):
+            contacts = as_mean_contacts(contacts, source, people)
+        mean_degree = contacts.mean(people) if mean_degree == "contacts" else mean_degree
     return Scenario(
         config=config.without_sources(),
         readings=reader.readings,
         files=reader.files,
         territory=territory,
         ages=ages,
+        stated_ages=stated_ages,
+        tile_ages=tile_ages,
+        mean_degree=float(mean_degree),
         residents=residents,
         roles=households.roles,
         sizes=households.sizes,

@@ -2,14 +2,28 @@
 
 from functools import partial
 
-from usn_gpu.config.schema import BoundaryFile, Config
-from usn_gpu.errors import InputError, warn
-from usn_gpu.inputs.demography.people import read_people
-from usn_gpu.inputs.geo.residents import settle
-from usn_gpu.inputs.provenance.reader import Reader
-from usn_gpu.scenario.people import Outline, Residents
+import numpy as np
 
-BOUNDARY = "territory.boundary"
+from usn_gpu.config.schema import Config
+from usn_gpu.config.territory import BoundaryFile, TerritoryConfig, ZonesFile
+from usn_gpu.errors import InputError, collecting_warnings, warn
+from usn_gpu.inputs.demography.guesses import is_named
+from usn_gpu.inputs.demography.people import read_people
+from usn_gpu.inputs.geo.residents import METRES_PER_DEGREE, settle
+from usn_gpu.inputs.geo.territory import read_territory
+from usn_gpu.inputs.provenance.reader import Reader
+from usn_gpu.scenario.people import Outline, PeopleTable, Residents, Zones
+from usn_gpu.scenario.territory import Territory
+from usn_gpu.support.types import Settings
+
+BOUNDARY, _ZONES = "territory.boundary", "territory.zones"
+_MOST_FINE_TILES, _MOST_PARTS_OF_TILE = 250_000, 10
+
+
+def _parse_zones(source: ZonesFile) -> Zones:
+    from usn_gpu.inputs.geo.zones import read_zones
+
+    return read_zones(source)
 
 
 def _parse_outline(source: BoundaryFile) -> Outline:
@@ -26,27 +40,80 @@ def _read_outline(reader: Reader, config: Config) -> Outline | None:
     return reader.read(BOUNDARY, _parse_outline, config.territory.boundary)
 
 
-def read_residents(reader: Reader, config: Config) -> Residents | None:
-    """None without `people`, or if they have a fault."""
-    if (table := reader.read("people", read_people, config.people)) is None:
-        return None
+def _read_weights(reader: Reader, area: TerritoryConfig, zones: Zones) -> Territory | None:
+    """The raster around the zones, in tiles that are fine enough to tell small zones apart."""
+    from usn_gpu.inputs.geo.zones import box_around
+
+    changes: Settings = {"zones": None}
+    if area.raster:
+        west, south, east, north = box = box_around(zones)
+        tiles = (east - west) * (north - south) * (METRES_PER_DEGREE / area.tile_size) ** 2
+        parts = int(np.clip(np.sqrt(_MOST_FINE_TILES / tiles), 1, _MOST_PARTS_OF_TILE))
+        changes |= {"tile_size": area.tile_size / parts, "boundary": None, "bbox": box}
+    with collecting_warnings() as warnings:
+        territory = reader.read("territory", read_territory, area.model_copy(update=changes))
+    for message in warnings:
+        if "`bbox`" not in message and "`clip: land`" not in message:  # the box is ours
+            warn(message)
+    return territory
+
+
+def _read_zones(reader: Reader, table: PeopleTable, area: TerritoryConfig) -> Zones | None:
+    if (table.zone is None) != (area.zones is None):
+        reader.faults.append(
+            "people: `columns: {zone: ...}` and `territory: {zones: {file: ..., id: ...}}` go "
+            "together. Give both, or neither."
+        )
+    return reader.read(_ZONES, _parse_zones, area.zones)
+
+
+def _warn_of_unused(config: Config, table: PeopleTable) -> None:
     area = config.territory
-    if area.density != "real":
-        reader.faults.append("territory.density: `people` have their own places. Remove it.")
-    outline = _read_outline(reader, config) if table.in_degrees else None
-    cache_key = table, area.model_dump_json(), reader.readings.get(BOUNDARY)
-    try:
-        residents = reader.cache.residents.get(cache_key, partial(settle, table, area, outline))
-    except InputError as error:
-        reader.faults.append(f"people: {error}")
-        return None
     replaced = {
         "`ages`": config.ages,
-        "the territory's counts": area.tiles or area.raster,
+        "the territory's counts": (area.tiles or area.raster) and not area.zones,
         "`households`": table.household is not None and config.households,
     }
     if unused := [name for name, section in replaced.items() if section]:
         warn(f"`people` takes the place of {' and '.join(unused)}. Remove what is not used.")
+    for key, layer in config.layer_sections.items():
+        ours = next(iter(layer.given_as), None)
+        if not (ours and config.people) or config.gives_sites(layer):
+            continue
+        names = [name for name in table.columns if is_named(name, ours)]
+        if names and not config.people.settles("columns", ours):
+            warn(
+                f"{table.name}: '{names[0]}' looks like each person's {ours}, but is not used: "
+                f"`{key}` makes up its own. Beside `file`, add `columns: {{{ours}: {names[0]}}}`, "
+                f"or `columns: {{{ours}: null}}` if this is right."
+            )
+
+
+def read_residents(reader: Reader, config: Config) -> Residents | None:
+    """None without `people`, or if they have a fault."""
+    if (table := reader.read("people", read_people, config.people)) is None:
+        return None
+    area, zones = config.territory, _read_zones(reader, table, config.territory)
+    weights = _read_weights(reader, area, zones) if zones and (area.raster or area.tiles) else None
+    if reader.faults:
+        return None
+    if area.density != "real":
+        reader.faults.append("territory.density: `people` have their own places. Remove it.")
+    is_on_earth = table.in_degrees or table.is_projected or zones
+    outline = _read_outline(reader, config) if is_on_earth else None
+    cache_key = (
+        table,
+        area.model_dump_json(),
+        weights,
+        *map(reader.readings.get, (BOUNDARY, _ZONES)),
+    )
+    try:
+        place = partial(settle, table, area, outline, zones, weights)
+        residents = reader.cache.residents.get(cache_key, place)
+    except InputError as error:
+        reader.faults.append(f"people: {error}")
+        return None
+    _warn_of_unused(config, table)
     for note in residents.notes:
         warn(note)
     return residents

@@ -34,7 +34,7 @@ class _Trial:
         self, people: People, scenario: Scenario, field: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         self._people, self._field = people, field
-        self._mean_degree = scenario.config.friendship.mean_degree
+        self._mean_degree = scenario.mean_degree
         self._mixed = mixing.mixing(people.starts[:, -1] - people.starts[:, 0], scenario.contacts)
         self.fitness, self.ceiling = np.empty(len(people)), np.full(len(people.starts), np.inf)
         self._unweighted = self.ceiling

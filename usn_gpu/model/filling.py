@@ -16,6 +16,7 @@ from usn_gpu.model.streams import Stream, stream_keys
 from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.bands import Bands
 from usn_gpu.scenario.households import Pool
+from usn_gpu.scenario.tile_ages import TileAges
 
 _CHUNK = 1 << 15
 
@@ -37,16 +38,25 @@ class HousedPeople(NamedTuple):
     housing: Housing
 
 
-def fill_tiles(pool: FittedPool, residents: np.ndarray, seed: int, threads: int) -> Filled:
+def fill_tiles(
+    pool: FittedPool, residents: np.ndarray, seed: int, threads: int, ages: TileAges | None = None
+) -> Filled:
     bounds, tables = np.append(0, np.cumsum(residents)), pool.drawing
-    member, label = np.empty((2, bounds[-1]), np.int32)
-    keys = np.array(stream_keys(seed, Stream.POOL, 2), np.uint64)
-    threaded(
-        lambda tiles: loops.fill(tables, bounds[tiles.start : tiles.stop + 1], keys, member, label),
-        weighted_spans(residents, _CHUNK),
-        threads,
-    )
-    return Filled(member, label)
+    filled = Filled(*np.empty((2, bounds[-1]), np.int32))
+    keys = np.array(stream_keys(seed, Stream.POOL, 3), np.uint64)
+    band = None if ages is None else ages.bands.of(pool.pool.age)
+
+    def fill(tiles: slice) -> None:
+        of_tiles = bounds[tiles.start : tiles.stop + 1]
+        if ages is None or band is None:
+            return loops.fill(tables, of_tiles, keys, *filled)
+        shares = np.ascontiguousarray(ages.shares[:, tiles].T)
+        targets = loops.AgeTargets(band, np.maximum(ages.overall, 1e-9), shares)
+        room = np.empty((2, len(ages.bands)))
+        return loops.fill_by_age(tables, targets, of_tiles, keys, room, *filled)
+
+    threaded(fill, weighted_spans(residents, _CHUNK), threads)
+    return filled
 
 
 def _by_group(pool: Pool, member: np.ndarray, residents: np.ndarray, bands: Bands) -> _ByGroup:
@@ -62,7 +72,7 @@ def people_in_households(
 ) -> HousedPeople:
     pool = fitted.pool
     residents, spec = scenario.territory.residents, scenario.config.friendship.fitness
-    member, label = fill_tiles(fitted, residents, seed, threads)
+    member, label = fill_tiles(fitted, residents, seed, threads, scenario.tile_ages)
     (counts, place), (fitness, unit) = together(
         threads,
         lambda: _by_group(pool, member, residents, scenario.mixing_bands),

@@ -22,6 +22,7 @@ from usn_gpu.scenario.households import (
     VARIOUS,
     Pool,
 )
+from usn_gpu.scenario.people import SEXES
 
 _HOUSEHOLDS, _MOST_BIRTHS, _OLDEST = 40_000, 9, 104
 SIZE_CLASSES = {"size_1": (1, 1), "size_2_3": (2, 3), "size_4_5": (4, 5), "size_6plus": (6, 1000)}
@@ -178,6 +179,18 @@ def _features(
     }
 
 
+def _features_of_old_and_young(pool: Pool, is_couple: np.ndarray) -> dict[str, np.ndarray]:
+    """Those that revision 2 adds."""
+    is_alone, old = pool.size == 1, pool.count(np.where(pool.age >= 65, pool.sex, 2), 3)
+    young = pool.count((pool.age >= ADULT) & (pool.age < 25), 2)[:, 1]
+    features = {"three_old": old[:, :2].sum(axis=1) > 2, "young_alone": young * is_alone}
+    features["housemates_of_old"] = old[:, :2].sum(axis=1) * (pool.size - 1)
+    for index, sex in enumerate(SEXES):
+        features[f"old_alone_{sex}"] = old[:, index] * is_alone
+        features[f"old_couple_{sex}"] = old[:, index] * is_couple
+    return features
+
+
 class Imagined(NamedTuple):
     pool: Pool  # of equal weights
     features: dict[str, np.ndarray]  # by household
@@ -207,11 +220,14 @@ def imagine(values: Mapping[str, float]) -> Imagined:
     members = (trait.astype(np.int8) for trait in (age[present], sex[present], role))
     pool = Pool(features["mean_size"], np.ones(_HOUSEHOLDS), *members)
     counts = pool.count(pool.sex * (len(AGE_COUNTS) // 2) + pool.age // 5, len(AGE_COUNTS))
-    return Imagined(pool, features | dict(zip(AGE_COUNTS, counts.T, strict=True)))
+    features |= dict(zip(AGE_COUNTS, counts.T, strict=True))
+    return Imagined(pool, features | _features_of_old_and_young(pool, features["couple_only"]))
 
 
 def country_pool(values: Mapping[str, float]) -> Pool:
     """Weighted by the fitted multiplier of each feature."""
     pool, features = imagine(values)
-    logarithm = np.sum([values[name] * feature for name, feature in features.items()], axis=0)
+    logarithm = np.sum(
+        [values[name] * features[name] for name in features if name in values], axis=0
+    )
     return replace(pool, weight=normalised(logarithm))

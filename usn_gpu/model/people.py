@@ -17,6 +17,7 @@ from usn_gpu.scenario import Scenario
 from usn_gpu.scenario.ages import AgeTable
 from usn_gpu.scenario.bands import Bands
 from usn_gpu.scenario.people import Residents
+from usn_gpu.scenario.tile_ages import TileAges
 from usn_gpu.support import limits
 
 CHUNK = 1 << 16  # even, because normal variates come in pairs
@@ -85,9 +86,10 @@ def _age_curve(edges: np.ndarray, share: np.ndarray) -> np.ndarray:
         return np.column_stack([quantile, steps, np.append(np.diff(steps) / np.diff(quantile), 0)])
 
 
-def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
+def _count_groups(
+    residents: np.ndarray, shares: np.ndarray, random: np.random.RandomState
+) -> np.ndarray:
     """A multinomial draw for every tile at once, as a chain of binomials."""
-    random = generator(seed, Stream.GROUPS)
     counts = np.zeros((len(shares), len(residents)), np.int64)
     left, share_left = residents.copy(), np.cumsum(shares[::-1])[::-1]
     *drawn, last = np.flatnonzero(shares)
@@ -95,6 +97,27 @@ def _count_groups(residents: np.ndarray, shares: np.ndarray, seed: int) -> np.nd
         counts[group] = random.binomial(left, shares[group] / share_left[group])
         left -= counts[group]
     counts[last] = left
+    return counts
+
+
+def _count_by_tile_ages(
+    residents: np.ndarray,
+    ages: TileAges,
+    band: np.ndarray,
+    shares: np.ndarray,
+    random: np.random.RandomState,
+) -> np.ndarray:
+    """For pieces of the tiles' bands. Each band gets its count, rounded up or down by lot."""
+    counts, lot = (
+        np.zeros((len(shares), len(residents)), np.int64),
+        random.random_sample(len(residents)),
+    )
+    has_people = np.bincount(band, shares, len(ages.bands)) > 0
+    running = np.cumsum(ages.shares * has_people[:, None], axis=0)
+    ends = np.floor(np.round(running / running[-1] * residents, 6) + lot).astype(np.int64)
+    of_band = np.diff(ends, axis=0, prepend=0)
+    for index in np.flatnonzero(has_people):
+        counts[band == index] = _count_groups(of_band[index], shares[band == index], random)
     return counts
 
 
@@ -171,24 +194,44 @@ def given_people(scenario: Scenario, residents: Residents, seed: int, threads: i
 
 
 def draw_people(scenario: Scenario, seed: int, threads: int) -> People:
-    residents = scenario.territory.residents
-    curves = _group_curves(scenario.ages, scenario.mixing_bands)
-    counts = _count_groups(residents, np.array([share[-1] - share[0] for _, share in curves]), seed)
+    residents, groups, by_tile = (
+        scenario.territory.residents,
+        scenario.mixing_bands,
+        scenario.tile_ages,
+    )
+    # A piece is a range of ages that lies within one mixing group and one band of the tiles.
+    pieces = Bands(
+        tuple(sorted({*groups.starts, *(by_tile.bands.starts if by_tile else ())})), None
+    )
+    curves, random = _group_curves(scenario.ages, pieces), generator(seed, Stream.GROUPS)
+    shares, first_ages = (
+        np.array([share[-1] - share[0] for _, share in curves]),
+        np.array(pieces.starts),
+    )
+    if by_tile:
+        counts = _count_by_tile_ages(
+            residents, by_tile, by_tile.bands.of(first_ages), shares, random
+        )
+    else:
+        counts = _count_groups(residents, shares, random)
     sizes = counts.sum(axis=1)
     first = np.cumsum(sizes) - sizes
     age, (key,) = np.empty(sizes.sum(), np.float32), stream_keys(seed, Stream.AGES, 1)
 
-    def draw_ages(group: int) -> None:
-        curve, of_group = (
-            _age_curve(*curves[group]),
-            age[first[group] : first[group] + sizes[group]],
-        )
+    def draw_ages(piece: int) -> None:
+        curve = _age_curve(*curves[piece])
         guide = np.searchsorted(curve[:, 0], np.arange(_SLOTS) / _SLOTS, side="right") - 1
-        loops.draw_ages(np.uint64(key), curve, guide, first[group], of_group)
+        of_piece = age[first[piece] : first[piece] + sizes[piece]]
+        loops.draw_ages(np.uint64(key), curve, guide, first[piece], of_piece)
 
     def place() -> Layout:
         threaded(draw_ages, np.flatnonzero(sizes).tolist(), max(threads // 2, 1))
-        return layout(counts)
+        if len(pieces) == len(groups):
+            return layout(counts)
+        first_piece = np.searchsorted(pieces.starts, [*groups.starts, np.inf])
+        ends = np.cumsum(counts).reshape(counts.shape)
+        loops.merge_pieces(age.copy(), ends - counts, ends, first_piece, age)
+        return layout(np.add.reduceat(counts, first_piece[:-1]))
 
     spec = scenario.config.friendship.fitness
     (fitness, unit), (tile, group, starts) = together(

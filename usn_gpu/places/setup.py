@@ -4,11 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from usn_gpu.config import Draft
+from usn_gpu.config.schema import ContactsFile
 from usn_gpu.errors import InputError, warn
+from usn_gpu.generation.layers import LayeredConfig
 from usn_gpu.generation.prepare import prepare
-from usn_gpu.places import osm, tables, template, worldpop
+from usn_gpu.places import full, osm, people, tables, template, worldpop
 from usn_gpu.places.download import fetch
 from usn_gpu.places.trial import fitting_mean_degree
 from usn_gpu.scenario import Scenario
@@ -18,6 +21,16 @@ from usn_gpu.support.progress import Progress
 from usn_gpu.support.types import Settings
 
 _LABEL = "The new configuration"
+_GUESSES = {
+    "people.columns": "GUESS: which of the table's columns is which of ours. Check each.",
+    "people.codes": "GUESS: the lower code is taken for male. Check it in the table's codebook.",
+    "people.missing": "GUESS: these values are taken to mean none.",
+    "people.join": "GUESS: this file has a row for each of the households.",
+}
+_OFFER_OF_AGES = (
+    "Every tile has the same ages. With counts by age, add a column or raster for each band here, "
+    "as in `ages: {0-14: young.tif, 15-64: middle.tif, 65+: old.tif}`."
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,88 @@ def _find_place(sources: Sources, country: Country | None, get: osm.Fetch) -> os
     return osm.search(str(sources.place), country, sources.nominatim_url, get)
 
 
+class _Gathered(NamedTuple):
+    name: str | None
+    territory: Settings
+    credits: list[str]
+    notes: dict[str, str]  # by key
+
+
+def _gather_territory(
+    target: Path,
+    given: Settings,
+    sources: Sources,
+    overwrite: bool,
+    progress: Progress,
+    say: Callable[[str], None],
+) -> _Gathered:
+    """Download what the user's settings leave open."""
+    country = find_country(sources.country) if sources.country else None
+    get = partial(fetch, cache=sources.cache, progress=progress)
+    has = {key.split(".")[1] for key in given if key.startswith("territory.")}
+    has |= set(given.get("territory") or ())
+    wants_raster = not (has & {"raster", "tiles", "zones", "ages"} or _has_people(given))
+    has_area = bool(has & {"boundary", "bbox", "tiles"})
+    if wants_raster and country is None:
+        raise InputError(
+            "Give --raster or --tiles, or --country to download WorldPop's raster; or --people."
+        )
+    if has_area and sources.relation is not None:
+        raise InputError("--relation and the given boundary both say where the place is. Give one.")
+    gathered = _Gathered(sources.place, {}, [], {})
+    if (sources.place or sources.relation is not None) and not (has_area or _has_people(given)):
+        place = _find_place(sources, country, get)
+        say(f"Boundary: {str(place).removeprefix('--')}")
+        path = target.with_name(f"osm_{place.osm_type}_{place.osm_id}.geojson")
+        content = place.geojson()
+        is_same = path.is_file() and path.read_bytes() == content.encode()
+        atomic.check_file_target(path, overwrite or is_same)
+        atomic.write_text(path, content)
+        gathered = _Gathered(place.name, {"boundary": str(path)}, [osm.CREDIT], {})
+    if wants_raster and country:
+        download = worldpop.raster_download(
+            sources.worldpop_url, country.iso3, sources.year, sources.resolution
+        )
+        gathered.territory.update(raster=str(get(download)), unit="count")
+        gathered.notes["territory.raster"] = f"A cached copy of {download.url!a}"
+        gathered.credits.append(f"Residents: WorldPop {sources.year} (CC BY 4.0).")
+    return gathered
+
+
+def _has_people(given: Settings) -> bool:
+    return any(key.partition(".")[0] == "people" for key in given)
+
+
+def _for_people(settings: Settings, given: Settings) -> Settings:
+    """Leave out what the table has itself, and return our guesses at it by dotted key."""
+    del settings["ages"]
+    written = Draft(_LABEL, settings, bundled.FOLDER).resolve(LayeredConfig, given).people
+    if written is None:
+        raise InputError("`people` must name a file.")
+    guessed = people.guess_settings(written.model_dump(exclude_unset=True))
+    if people.has_households(written.model_dump(exclude_unset=True) | guessed):
+        del settings["households"]
+    return {f"people.{key}": value for key, value in guessed.items()}
+
+
+def _full_model(draft: Draft, given: Settings, notes: dict[str, str]) -> Settings:
+    """What --full adds to the settings that are given, by dotted key."""
+    config, added = draft.resolve(LayeredConfig, given), {}
+    if not (config.people or config.territory.ages):
+        if by_tile := full.ages_by_tile(config.territory):
+            added["territory.ages"] = by_tile
+        else:
+            notes["territory"] = _OFFER_OF_AGES
+    if isinstance(
+        config.friendship.contacts, ContactsFile
+    ) and config.friendship.contacts.file not in bundled.tables("contacts"):
+        added["friendship.contacts.setting"] = "rest"
+        notes["friendship.contacts"] = (
+            "This takes the matrix for a total of all contacts, those at home included."
+        )
+    return added
+
+
 def write_configuration(
     target: Path,
     given: Settings,
@@ -53,50 +148,38 @@ def write_configuration(
     overwrite: bool,
     progress: Progress,
     say: Callable[[str], None],
-) -> Scenario:
-    """`given` holds the user's settings by dotted key; what they leave open is downloaded."""
+    is_full: bool = False,
+) -> Scenario | None:
+    """`given` holds the user's settings by dotted key. None means that the file needs editing."""
     atomic.check_file_target(target, overwrite)
     country = find_country(sources.country) if sources.country else None
-    get = partial(fetch, cache=sources.cache, progress=progress)
-    has = {key.split(".")[1] for key in given if key.startswith("territory.")} | set(
-        given.get("territory") or ()
+    if is_full and country is None:
+        raise InputError(
+            "--full takes households, schools, work and contacts from a country. Give --country."
+        )
+    name, territory, credits, notes = _gather_territory(
+        target, given, sources, overwrite, progress, say
     )
-    wants_raster, has_area = (
-        not has & {"raster", "tiles"},
-        bool(has & {"boundary", "bbox", "tiles"}),
-    )
-    if wants_raster and country is None:
-        raise InputError("Give --raster or --tiles, or --country to download WorldPop's raster.")
-    if has_area and sources.relation is not None:
-        raise InputError("--relation and the given boundary both say where the place is. Give one.")
-    territory, credits, notes, name = {}, [], {}, sources.place
-    if (sources.place or sources.relation is not None) and not has_area:
-        place = _find_place(sources, country, get)
-        say(f"Boundary: {str(place).removeprefix('--')}")
-        path, content = (
-            target.with_name(f"osm_{place.osm_type}_{place.osm_id}.geojson"),
-            place.geojson(),
-        )
-        atomic.check_file_target(
-            path, overwrite or (path.is_file() and path.read_bytes() == content.encode())
-        )
-        atomic.write_text(path, content)
-        territory["boundary"], name = str(path), place.name
-        credits.append(osm.CREDIT)
-    if wants_raster and country:
-        download = worldpop.raster_download(
-            sources.worldpop_url, country.iso3, sources.year, sources.resolution
-        )
-        territory |= {"raster": str(get(download)), "unit": "count"}
-        notes["territory.raster"] = f"A cached copy of {download.url!a}"
-        credits.append(f"Residents: WorldPop {sources.year} (CC BY 4.0).")
-    settings = {
-        "name": name or target.stem,
-        "territory": territory,
-        **tables.defaults(country, given),
-    }
+    model = full.settings(country.iso3) if is_full and country else tables.defaults(country, given)
+    settings = {"name": name or target.stem, "territory": territory, **model}
     progress("Reading inputs", 0.0)
-    scenario = prepare(Draft(_LABEL, settings, bundled.FOLDER), given)
+    guessed = _for_people(settings, given) if _has_people(given) else {}
+    draft = Draft(_LABEL, settings, bundled.FOLDER)
+    given = given | guessed | (_full_model(draft, given, notes) if is_full else {})
+    notes |= {key: _GUESSES[key] for key in guessed}
+    if guessed:
+        say(f"Guessed {', '.join(guessed)}. Check the lines that are marked GUESS.")
+    try:
+        scenario = prepare(draft, given)
+    except InputError as error:
+        if not _has_people(given):
+            raise
+        notes["people"] = f"TO DO: {str(error).removeprefix(_LABEL).lstrip(': ')}"
+        atomic.write_text(
+            target, template.render(draft.resolve(LayeredConfig, given), target.parent, notes)
+        )
+        say(notes["people"])
+        return None
     config = scenario.config
     credits += tables.credits(config)
     changes: Settings = {"credit": " ".join(filter(None, [config.credit, *credits])) or None}
@@ -108,7 +191,7 @@ def write_configuration(
             f"These tiles hold too few people for more than {fitting:g} friends each. Larger "
             "tiles, a gentler `distance` or a constant `fitness` allow more."
         )
-    notes |= tables.national_averages(config) | caveats
+    notes = tables.national_averages(config) | notes | caveats
     text = template.render(config.model_copy(update=changes), target.parent, notes)
     atomic.write_text(target, text + tables.offer_of_layers(config, country))
     for caveat in caveats.values():

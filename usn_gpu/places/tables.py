@@ -18,6 +18,8 @@ _COUNTRY_CREDITS = {
     "ages": "Ages: UN World Population Prospects 2024.",
     "households": "Households: fitted to the UN Database on Household Size and Composition 2022.",
     "friendship.contacts": "Contacts: Prem et al.",
+    "schools": "Schools: World Bank; Italy's education ministry.",
+    "work": "Work: ILO.",
 }
 _LOCAL_FORMS = {
     "ages": "a census table: `ages: ages.csv`",
@@ -67,7 +69,10 @@ def _of_country(config: Config) -> list[str]:
 
 def credits(config: Config) -> list[str]:
     shipped = [_BUNDLED_CREDITS[key].format(table) for key, table in _bundled(config).items()]
-    return shipped + [_COUNTRY_CREDITS[key] for key in _of_country(config)]
+    layers = (
+        key for key, layer in config.layer_sections.items() if getattr(layer, "country", None)
+    )
+    return shipped + [_COUNTRY_CREDITS[key] for key in (*_of_country(config), *layers)]
 
 
 def national_averages(config: Config) -> dict[str, str]:
@@ -104,6 +109,7 @@ def offer_of_layers(config: Config, country: Country | None) -> str:
         return ""
     code = country.iso3 if country else "ITA"
     return (
+        f"# `usn init --full --country {code}` writes the most realistic model, with all layers.\n"
         "# For schools and workplaces, remove the # from the last two lines. Friendships must\n"
         f"# then leave those out: use `contacts: {{country: {code}, setting: community}}` above.\n"
         f"# schools: {{country: {code}}}\n"

@@ -19,15 +19,18 @@ _COMMENTS = {
     "territory.tile_size": "In metres.",
     "territory.density": "Or uniform: the same people, spread evenly over the inhabited tiles.",
     "territory.clip": "Or land, to keep coastal cells whole; or tile_centres, the paper's rule.",
+    "territory.ages": "The column or raster that counts each band's residents.",
+    "people": "A row for each person. docs/people.md explains every key.",
     "ages": "A country, or a table with an age band and its share or count on each line.",
     "households": "A country, a survey or the paper's tables. With null, everyone lives alone.",
-    "friendship.mean_degree": "Friends per person.",
+    "friendship.mean_degree": "Friends per person, or `contacts` for as many as the matrix says.",
     "friendship.contacts": "A country, a matrix with a row for each respondent's age, or null.",
     "friendship.distance": "Or {kind: exponential, scale: METRES}, or {kind: table, file: ...}.",
     "friendship.fitness": "Sociability. The other kinds are constant, pareto and uniform.",
     "friendship.cohesion": "Up to 0.9, for friends who know each other. The paper has 0.",
     "friendship.balance": "Up to 1, for as many friends in the countryside as in town.",
 }
+_USERS_OWN_WORDS = ("where", "columns", "codes", "missing", "on")
 _SHOWN_WHEN_NULL = ("households", "friendship.contacts")
 
 
@@ -55,7 +58,7 @@ def _relative(value: Unchecked, folder: Path) -> Unchecked:
     """Paths near the configuration become relative, so that the two can move together."""
     if isinstance(value, dict):
         return {
-            key: inner if key == "where" else _relative(inner, folder)
+            key: inner if key in _USERS_OWN_WORDS else _relative(inner, folder)
             for key, inner in value.items()
         }
     if isinstance(value, list):
@@ -66,23 +69,24 @@ def _relative(value: Unchecked, folder: Path) -> Unchecked:
 
 
 def _lines(settings: Settings, notes: dict[str, str], prefix: str = "") -> list[str]:
-    lines, indent = [], "  " if prefix else ""
+    lines, indent = [], "  " * prefix.count(".")
     for name, value in settings.items():
         key = prefix + name
         if value is None and key not in _SHOWN_WHEN_NULL:
             continue
         for comment in filter(None, [_COMMENTS.get(key), notes.get(key)]):
+            comment = "".join(char if char.isprintable() else " " for char in comment)
             lines += [
                 f"{indent}# {line}"
                 for line in textwrap.wrap(
                     comment, 96, break_long_words=False, break_on_hyphens=False
                 )
             ]
-        if key in ("territory", "friendship"):
+        if key in ("people", "territory", "friendship"):
             lines += [f"{name}:", *_lines(value, notes, f"{key}.")]
         else:
             flow = yaml.dump(
-                [briefly(value)],
+                [value if name in _USERS_OWN_WORDS else briefly(value)],
                 Dumper=_Dumper,
                 default_flow_style=True,
                 sort_keys=False,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from usn_gpu.backend import host
 from usn_gpu.generation.memory import peak_bytes
 from usn_gpu.generation.population import Population
+from usn_gpu.generation.targets import friendship_targets
 from usn_gpu.sampler.friendships import TooManyFriends, plan_friendships
 from usn_gpu.scenario import Scenario
 from usn_gpu.support import machine
@@ -19,19 +20,19 @@ def fitting_mean_degree(scenario: Scenario, progress: Progress) -> float | None:
     """A lower mean degree, if some seeds might need probabilities over 1 for this one."""
     if peak_bytes(scenario) > machine.available_memory():
         return None
-    friendship, threads = scenario.config.friendship, machine.cores()
-    largest = wanted = _MARGIN * friendship.mean_degree
+    threads = machine.cores()
+    largest = math.inf
     seeds = min(_PEOPLE_TO_TRY // scenario.territory.people + 1, _MOST_SEEDS)
     for seed in range(seeds):
         progress("Trying it", seed / seeds)
-        tried = {"friendship": friendship.model_copy(update={"mean_degree": largest})}
-        trial = replace(scenario, config=scenario.config.model_copy(update=tried))
+        population = Population(scenario, seed, threads)
+        wanted = friendship_targets(scenario, population).scenario
+        trial = replace(wanted, mean_degree=min(largest, _MARGIN * wanted.mean_degree))
         try:
-            people = Population(trial, seed, threads).people
-            plan_friendships(trial, people, seed, host(threads), threads)
+            plan_friendships(trial, population.people, seed, host(threads), threads)
         except TooManyFriends as error:
             largest = error.largest
-    if largest == wanted:
+    if largest == math.inf:
         return None
     step = 10.0 ** (math.floor(math.log10(largest / _MARGIN)) - 1)
     return float(f"{largest / _MARGIN // step * step:.2g}")

@@ -8,6 +8,7 @@ Given `ax`, a plot draws there and returns it: its first panel on one Axes,
 or a panel on each of a list.
 """
 
+from usn_gpu.plots.fidelity import contacts, tile_ages
 from usn_gpu.plots.maps import adjacency, degree_maps, population_map
 from usn_gpu.plots.outbreaks import outbreak_curves, outbreak_layers, outbreak_map
 from usn_gpu.plots.sites import commutes, site_map, site_sizes
@@ -39,6 +40,7 @@ __all__ = [
     "communities",
     "commutes",
     "components",
+    "contacts",
     "degree_by_age",
     "degree_by_density",
     "degree_by_distance",
@@ -56,5 +58,6 @@ __all__ = [
     "site_sizes",
     "sweep_distributions",
     "sweep_figures",
+    "tile_ages",
     "transitivity",
 ]

@@ -67,7 +67,7 @@ def site_map(source: Source, *, ax: Where = None) -> Drawn:
             )
         if layer == "school" and len(sites):
             panel.legend(loc="upper right", framealpha=0.95, fontsize="small")
-        panel.set_title(f"{len(every):,} {_title(layer).lower()}")
+        panel.set_title(f"{len(every):,} {_title(layer)[0].lower()}{_title(layer)[1:]}")
     return figure
 
 

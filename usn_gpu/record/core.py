@@ -7,7 +7,7 @@ import numpy as np
 
 from usn_gpu.compute.protocols import Edges, Layers, to_host
 from usn_gpu.errors import check_choice
-from usn_gpu.record.manifest import FORMAT_2_SITES, Manifest, site_layers
+from usn_gpu.record.manifest import FORMAT_2_SITES, WEEKLY_SHARES, Manifest, site_layers
 from usn_gpu.scenario.columns import Coded, Column
 from usn_gpu.scenario.reading import Reading
 from usn_gpu.scenario.territory import Territory
@@ -68,6 +68,16 @@ class Record:
     def select(self, layer: str) -> Layers:
         check_choice("layer", layer, ["all", *self.layers])
         return self.layers if layer == "all" else {layer: self.layers[layer]}
+
+    def weekly_weights(self, weekly: bool | None) -> dict[str, float] | None:
+        """Each layer's share of a week, if that is asked for.
+
+        None asks for it where the layers add up to their contact matrix only with these weights.
+        """
+        is_needed = "total_contacts" in self.manifest["model"]
+        if not (is_needed if weekly is None else weekly):
+            return None
+        return {name: WEEKLY_SHARES.get(name, 1.0) for name in self.layers}
 
     def edge_count(self, layer: str = "all") -> int:
         return sum(len(u) for u, _ in self.select(layer).values())

@@ -28,6 +28,25 @@ class SiteTargets(TypedDict, total=False):
     size_shares: list[NonNegativeFloat]
     attendance: dict[str, float]
     commute: float
+    fitness_factor: float  # c in p = min(1, c * chance * f(u) * f(v))
+
+
+class TotalContacts(TypedDict):
+    """The matrix that all layers together should meet, by the mixing groups."""
+
+    contacts: Matrix
+    friendship_mean_degree: float  # that the other layers leave
+    excess: float  # of the other layers over it, as a share of it
+
+
+class AgesByTile(TypedDict):
+    band_starts: Ages
+    columns: list[str]  # of the tiles, with each band's counts
+    shares: list[NonNegativeFloat]  # of all people, by the tiles
+    shares_in_age_table: list[NonNegativeFloat]  # which gave way to them
+    counts_off_residents: float  # the gaps between a tile's counts and its residents, as a share
+    residents_without_counts: NonNegativeInt
+    mean_gap: list[NonNegativeFloat]  # by band: between a tile's share and its target
 
 
 class Model(TypedDict):
@@ -46,6 +65,8 @@ class Model(TypedDict):
     households: HouseholdTables | None
     balance: NotRequired[dict[str, float | bool]]
     sites: NotRequired[dict[str, SiteTargets]]  # by layer
+    total_contacts: NotRequired[TotalContacts]
+    tile_ages: NotRequired[AgesByTile]
 
 
 class Manifest(TypedDict):
@@ -79,6 +100,10 @@ FORMAT_2_SITES = {
     "school": SiteColumns("school", "classroom", "school_tile"),
     "work": SiteColumns("workplace", "team", "work_tile"),
 }
+
+
+# School and work ties are contacts on five days of seven.
+WEEKLY_SHARES = {"school": 5 / 7, "work": 5 / 7}
 
 
 def site_layers(manifest: Manifest) -> dict[str, SiteTargets]:

@@ -57,6 +57,11 @@ def _misfit(model: Model) -> str | None:
             return "role_shares does not fit band_starts"
         if not _has_shape(tables["size_shares"], len(TYPES), len(tables["size_shares"][0])):
             return "size_shares does not fit the household types"
+    total = model.get("total_contacts")
+    if total and not _has_shape(total["contacts"], groups, groups):
+        return "total_contacts does not fit its age_groups"
+    if (ages := model.get("tile_ages")) and len(ages["columns"]) != len(ages["band_starts"]):
+        return "the columns of tile_ages do not fit its band_starts"
     for layer, targets in model.get("sites", {}).items():
         if "columns" not in targets and layer not in FORMAT_2_SITES:
             return f"the sites of {layer} name no columns"

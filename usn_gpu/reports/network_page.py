@@ -16,7 +16,7 @@ from usn_gpu.support.progress import Progress
 _HEADLINES = ("people", "edges", "mean_degree", "giant_percent", "transitivity", "path_length")
 _SITES = "Schools, workplaces and other sites"
 _SECTIONS = {
-    "The place": (plots.population_map, plots.degree_maps),
+    "The place": (plots.population_map, plots.degree_maps, plots.tile_ages),
     "Degrees": (
         plots.degree_distribution,
         plots.expected_degree,
@@ -27,6 +27,7 @@ _SECTIONS = {
     "Ages and distance": (
         plots.degree_by_age,
         plots.age_mixing,
+        plots.contacts,
         plots.adjacency,
         plots.edge_lengths,
     ),
@@ -38,12 +39,14 @@ _SECTIONS = {
 
 def network_page(analysis: Analysis, communities: bool, progress: Progress) -> str:
     measures, record = analysis.measures, analysis.measures.record
-    wanted = [
-        plot for section in _SECTIONS.values() for plot in section if plot is not plots.communities
-    ]
-    wanted = [
-        plot for plot in wanted if site_layers(record.manifest) or plot not in _SECTIONS[_SITES]
-    ]
+    model = record.manifest["model"]
+    left_out: list[Callable[..., Figure]] = [plots.communities]
+    left_out += () if site_layers(record.manifest) else _SECTIONS[_SITES]
+    left_out += (
+        () if site_layers(record.manifest) or "total_contacts" in model else [plots.contacts]
+    )
+    left_out += () if "tile_ages" in model else [plots.tile_ages]
+    wanted = [plot for section in _SECTIONS.values() for plot in section if plot not in left_out]
     method = analysis.community_method if communities else None
     figures: dict[str, Value] = {}
     pictures: dict[Callable[..., Figure], Picture] = {}

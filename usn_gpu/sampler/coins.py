@@ -14,7 +14,7 @@ from usn_gpu.sampler.loops import coins as loops
 from usn_gpu.sampler.pairs import PairModel
 
 
-def _count_above(
+def count_above(
     falling: np.ndarray, start: np.ndarray, count: np.ndarray, threshold: np.ndarray
 ) -> np.ndarray:
     """In each falling run, how many values exceed its threshold."""
@@ -39,9 +39,15 @@ class LikelyPairs:
         pull = factor * self.rate * self.fitness[self.person]
         over = np.flatnonzero(pull * self.fitness[self.first] > 1)
         pull, first = pull[over], self.first[over]
-        capped = _count_above(self.fitness, first, self.count[over], 1 / pull)
+        capped = count_above(self.fitness, first, self.count[over], 1 / pull)
         running = np.append(0, np.cumsum(self.fitness))
         return max(float(np.sum(pull * (running[first + capped] - running[first]) - capped)), 0.0)
+
+    def only_capped(self) -> "LikelyPairs":
+        """The rows that can lose anything."""
+        rows = np.flatnonzero(self.rate * self.fitness[self.person] * self.fitness[self.first] > 1)
+        of_rows = (values[rows] for values in (self.person, self.first, self.count, self.rate))
+        return LikelyPairs(self.partners, self.fitness, *of_rows)
 
     def coins(self, key: int) -> Coins:
         partners, first = self.partners, self.first.astype(np.int32)
@@ -85,11 +91,11 @@ def likely_pairs(model: PairModel) -> LikelyPairs:
     ids, sizes = ids[: begins[-1]].copy(), np.diff(begins)
     fitness = people.fitness.take(ids)
 
-    rows = _count_above(fitness, begins[one], sizes[one], needed)
+    rows = count_above(fitness, begins[one], sizes[one], needed)
     person = expand_ranges(begins[one], rows)
     first, rate = begins[other].repeat(rows), rate.repeat(rows)
     # Within one segment, each person meets only those who stand before them.
     available = np.where((one == other).repeat(rows), person - first, sizes[other].repeat(rows))
-    count = _count_above(fitness, first, available, loops.LISTED_FROM / (rate * fitness[person]))
+    count = count_above(fitness, first, available, loops.LISTED_FROM / (rate * fitness[person]))
     used = np.flatnonzero(count > 0)
     return LikelyPairs(ids, fitness, person[used], first[used], count[used], rate[used])

@@ -126,7 +126,7 @@ def plan_friendships(
     scenario: Scenario, people: People, seed: int, backend: Backend, threads: int
 ) -> PlannedFriendships:
     territory, settings = scenario.territory, scenario.config.friendship
-    (decay, flat), mean_degree = _geometry(territory, scenario.distance), settings.mean_degree
+    (decay, flat), mean_degree = _geometry(territory, scenario.distance), scenario.mean_degree
     balance = None
     if settings.balance and mean_degree:
         # On the host for either backend, so that both go on from the same numbers.

@@ -12,6 +12,7 @@ from usn_gpu.scenario.households import Pool, RoleTable
 from usn_gpu.scenario.people import Residents
 from usn_gpu.scenario.reading import Reading
 from usn_gpu.scenario.territory import Territory
+from usn_gpu.scenario.tile_ages import TileAges
 
 # One country's row of a table in configs/countries, by column.
 CountryValues = dict[str, float]
@@ -25,7 +26,10 @@ class Scenario:
     readings: dict[str, Reading]  # by the key of each input
     files: dict[str, list[Path]]  # by the keys of `hashes`
     territory: Territory
-    ages: AgeTable
+    ages: AgeTable  # that the people are drawn to meet
+    stated_ages: AgeTable  # before `tile_ages` changed it
+    tile_ages: TileAges | None
+    mean_degree: float  # of friendships; at most this, if they get the rest of a total
     residents: Residents | None  # the user's own people
     roles: RoleTable | None
     sizes: np.ndarray | None  # Pr[size | type of household]

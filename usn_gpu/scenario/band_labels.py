@@ -134,6 +134,15 @@ def order_bands(labels: Sequence[str], places: Sequence[str]) -> OrderedBands:
     return OrderedBands(Bands(tuple(starts), stop), order)
 
 
+def are_bands(labels: Sequence[str]) -> bool:
+    """Whether the labels cover every age once."""
+    try:
+        order_bands(labels, labels)
+    except InputError:
+        return False
+    return True
+
+
 def from_lower_edges(edges: Sequence[int]) -> list[str]:
     ends = [*(f"{edge})" for edge in edges[1:]), "inf)"]
     return [f"[{edge},{end}" for edge, end in zip(edges, ends, strict=True)]
@@ -146,7 +155,12 @@ def spelled_out(labels: Sequence[str]) -> Sequence[str]:
         return labels
     edges = sorted(in_label[0] for in_label in numbers)
     steps = np.diff(edges).tolist()
-    if all(map(is_plain_number, labels)):
+    # As in age0, age5, age10. Prem's X1, X2, ... have steps of 1, and so are not edges.
+    prefixes = {re.sub(r"[0-9]+(\+|_?plus)?$", "", text) for text in labels}
+    has_prefix = (
+        len(prefixes) == 1 and re.fullmatch(r"[A-Za-z_. ]+", min(prefixes)) and edges[0] == 0
+    )
+    if all(map(is_plain_number, labels)) or has_prefix:
         # Single years, perhaps with one missing, are not edges; those of 0, 1, 5, 10 are.
         singles = steps.count(1)
         are_edges = singles < min(len(steps), 6) and 1 not in steps[singles:]

@@ -27,11 +27,19 @@ class PeopleTable:
     sex: np.ndarray | None
     fitness: np.ndarray | None
     columns: dict[str, "pa.ChunkedArray"]  # the other ones
+    # These came with format 3, and are None where they do not apply.
+    files: tuple[str, ...] | None = None  # that were appended
+    lines_are_rows: bool | None = None  # of a frame or a Parquet file
+    is_projected: bool | None = None  # x and y are in the territory's CRS
+    zone: "pa.ChunkedArray | None" = None  # in place of x and y
+    sites: dict[str, np.ndarray] | None = None  # by our name for the column; -1 is none
 
     def rows(self, chosen: np.ndarray) -> str:
         rows = np.flatnonzero(chosen)
-        is_text = self.lines is not None
-        return name_rows(self.name, rows if self.lines is None else self.lines[rows], is_text)
+        if self.lines is None:
+            return name_rows(self.name, rows, is_text=False)
+        lines = np.unique(self.lines[rows])
+        return name_rows(self.name, lines, not self.lines_are_rows, self.files or ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +56,12 @@ class Outline(TypedDict):
 
     name: str
     wkb: np.ndarray  # the bytes of its shape, in degrees
+
+
+class Zones(TypedDict):
+    """The areas that people are placed in. These keys are stored."""
+
+    name: str
+    crs: str
+    ids: "pa.ChunkedArray"
+    wkb: "pa.ChunkedArray"  # the shape of each

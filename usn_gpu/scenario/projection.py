@@ -6,8 +6,11 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
+from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.errors import InputError
+from usn_gpu.support import machine
 
+_POINTS_AT_ONCE = 1 << 16
 DEGREES = CRS("EPSG:4326")
 EARTH = Geod(ellps="WGS84")
 
@@ -53,3 +56,21 @@ def local_projection(lon: np.ndarray, lat: np.ndarray) -> CRS:
     centre_lat = np.degrees(np.arctan2(np.sin(np.radians(lat)).mean(), abs(around)))
     centre = f"+lat_0={centre_lat:.2f} +lon_0={np.angle(around, deg=True):.2f}"
     return CRS(f"+proj=laea {centre} +datum=WGS84 +units=m")
+
+
+def project(
+    source: CRS, target: CRS, x: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """On all cores. A run of equal points, such as a household's, is projected once."""
+    new_x, new_y = np.empty((2, len(x)))
+    transform = transformer(source, target).transform
+
+    def work(span: slice) -> None:
+        is_first = np.append(True, (np.diff(x[span]) != 0) | (np.diff(y[span]) != 0))
+        # pyproj takes an array of one element for a scalar, and warns.
+        east, north = (np.append(axis[span][is_first], axis[0]).astype(float) for axis in (x, y))
+        run = np.cumsum(is_first) - 1
+        new_x[span], new_y[span] = (axis.take(run) for axis in transform(east, north, inplace=True))
+
+    threaded(work, spans(len(x), _POINTS_AT_ONCE), machine.cores())
+    return new_x, new_y

@@ -54,6 +54,11 @@ _FORMS = {
         sex="sex",
         fitness="fitness",
         columns="columns",
+        files="files",
+        lines_are_rows="lines_are_rows",
+        is_projected="is_projected",
+        zone="zone",
+        sites="sites",
     ),
     "pool": _Form(Pool, size="size", weight="weight", year="age", sex="sex", role="role"),
     "roles": _Form(RoleTable, bands="bands", shares="shares"),
@@ -68,6 +73,8 @@ _FORMS = {
         columns="columns",
     ),
 }
+# These are stored only if they are set, so that 0.1.0 can read the rest.
+_SINCE_FORMAT_3 = {"files", "lines_are_rows", "is_projected", "zone", "sites"}
 _KIND_OF_CLASS = {form.build: kind for kind, form in _FORMS.items()}
 
 
@@ -96,7 +103,8 @@ def _outline(value: object, arrays: list[np.ndarray]) -> object:
     if type(value) in _KIND_OF_CLASS:
         kind = _KIND_OF_CLASS[type(value)]
         parts = {name: getattr(value, field) for name, field in _FORMS[kind].attributes.items()}
-        return [kind, {name: _outline(part, arrays) for name, part in parts.items()}]
+        kept = (name for name in parts if parts[name] is not None or name not in _SINCE_FORMAT_3)
+        return [kind, {name: _outline(parts[name], arrays) for name in kept}]
     return value
 
 

@@ -156,10 +156,6 @@ class Territory:
         return columns | dict(self.columns or {})
 
     def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
-        from usn_gpu.scenario.projection import DEGREES, parse_crs, transformer
+        from usn_gpu.scenario.projection import DEGREES, parse_crs, project
 
-        to_degrees = transformer(parse_crs(self.crs, "The network"), DEGREES)
-        # pyproj takes an array of one element for a scalar, and warns.
-        x, y = (np.append(values, values[0]) for values in self.centres())
-        lon, lat = to_degrees.transform(x, y)
-        return lon[:-1], lat[:-1]
+        return project(parse_crs(self.crs, "The network"), DEGREES, *self.centres())

@@ -13,6 +13,7 @@ LATTICE_CELLS = 100_000_000  # the rectangle around the inhabited tiles
 FREE_CELLS, CELLS_PER_PERSON = 4_000_000, 200  # and what its residents justify of it
 AGE_BANDS = 127
 OLDEST_AGE = 127
+AGE_CODES = 10_000  # distinct values among which classes of age are looked for
 HOUSEHOLD_SIZE = 100
 SITE_SIZE = 10_000  # of a school or a workplace
 PEOPLE = 2_000_000_000

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
+LINES_PER_FILE = 1 << 40
 FORMULA = r"^ *[-=+@\t\r]"  # how text begins that a spreadsheet would run
 
 
@@ -71,9 +72,18 @@ def html_table(caption: str, rows: Iterable[Iterable[object]], header: Iterable[
     return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'
 
 
-def name_rows(name: str, lines: "np.ndarray", is_text: bool) -> str:
+def name_rows(name: str, lines: "np.ndarray", is_text: bool, files: Sequence[str] = ()) -> str:
+    """Of appended `files`, a line is its file's index times LINES_PER_FILE, plus its number."""
     if not len(lines):
         return name
-    unit = ("line" if is_text else "row") + "s" * (len(lines) > 1)
     count = f" ({len(lines):,} in all)" if len(lines) > 8 else ""
-    return f"{name}, {unit} {some(lines[:9], 8)}{count}"
+    of_file = {0: (name, lines)}
+    if files:
+        file, line = divmod(lines[:9], LINES_PER_FILE)
+        of_file = {index: (files[index], line[file == index]) for index in file.tolist()}
+    unit = "line" if is_text else "row"
+    places = (
+        f"{path}, {unit}{'s' * (len(numbers) > 1)} {some(numbers[:9], 8)}"
+        for path, numbers in of_file.values()
+    )
+    return " and ".join(places) + count

@@ -1,14 +1,20 @@
 """Text files as people, Windows and spreadsheets save them."""
 
 import codecs
+import gzip
 import re
 import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 
 from usn_gpu.errors import InputError
 
 # Eurostat's letters, stars, and references to footnotes.
 FLAG = re.compile(r"( [bcdefinprsuz]{1,3}| ?[*\u2020]+| ?\(\w\)| ?\[\w{1,2}\]| \d\))$")
+_GZIP, _PIECE = b"\x1f\x8b\x08", 1 << 22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,24 +24,47 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def is_gzipped(path: Path) -> bool:
+    with _opened(path, unpack=False) as file:
+        return file.read(len(_GZIP)) == _GZIP
+
+
+@contextmanager
+def _opened(path: Path, unpack: bool) -> Iterator[BufferedIOBase]:
     try:
-        if path.stat().st_size > limit:
-            raise InputError(
-                f"{path} is larger than the limit of {limit >> 20} MiB for such a file. "
-                "Check that it is the right file."
-            )
-        return path.read_bytes()
+        with gzip.open(path) if unpack else path.open("rb") as file:
+            yield file
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Download it again.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def pieces(path: Path, limit: int) -> Iterator[bytes]:
+    """A file's bytes, unpacked if it is gzipped."""
+    with _opened(path, is_gzipped(path)) as file:
+        done = 0
+        while piece := file.read(_PIECE):
+            done += len(piece)
+            if max(done, path.stat().st_size) > limit:
+                raise InputError(
+                    f"{path} is larger than the limit of {limit >> 20} MiB for such a file. "
+                    "Check that it is the right file."
+                )
+            yield piece
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    return b"".join(pieces(path, limit))
 
 
 def first_bytes(path: Path, count: int = 8192) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(count)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    with _opened(path, is_gzipped(path)) as file:
+        return file.read(count)
 
 
 def decode(data: bytes, name: str, encoding: str | None = None, fallback: str | None = None) -> str:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 from usn_gpu.config.disease import Disease
 from usn_gpu.inputs.provenance.hashes import digest_of_0_1
@@ -27,6 +28,8 @@ class Point:
             mode="json", exclude=unnamed, exclude_defaults=True
         )
         flat = flatten(config)
+        if len(groups := config.get("groups") or ()) > 1:
+            flat["groups"] = list(groups)  # their order decides which layer gets a shared pair
         for key, digest in hashes.items():
             flat.pop(f"{key}.file", None)
             flat.pop(f"{key}.file.file", None)
@@ -80,6 +83,8 @@ def flatten(settings: Settings, prefix: str = "") -> Settings:
     for key, value in settings.items():
         if isinstance(value, dict):
             flat |= flatten(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            flat |= flatten(dict(zip(map(str, count()), value, strict=False)), f"{prefix}{key}.")
         elif value is not None:
             flat[f"{prefix}{key}"] = float(value) if type(value) is int else value
     return flat

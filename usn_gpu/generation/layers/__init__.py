@@ -1,11 +1,16 @@
 """The layers beyond households and friendships. A kind is one module here, and one entry below."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple, cast, get_args
+
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from usn_gpu.config.schema import Config
+from usn_gpu.config.sections import Later
+from usn_gpu.generation.layers.groups import Groups
 from usn_gpu.generation.layers.kind import LayerKind
 from usn_gpu.generation.layers.schools import Schools
 from usn_gpu.generation.layers.work import Work
+from usn_gpu.support.types import Unchecked
 
 
 class LayeredConfig(Config):
@@ -13,6 +18,30 @@ class LayeredConfig(Config):
 
     schools: Schools | None = None
     work: Work | None = None
+    groups: Later[Groups | None] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_given_sites(cls, settings: Unchecked) -> Unchecked:
+        """To name a table's schools or workplaces is to ask for their layer."""
+        people = settings.get("people") if isinstance(settings, dict) else None
+        columns = people.get("columns") if isinstance(people, dict) else None
+        if not isinstance(columns, dict):
+            return settings
+        implied = (
+            key
+            for key, field in cls.model_fields.items()
+            for kind in get_args(field.annotation)
+            if any(map(columns.get, getattr(kind, "given_as", ())))
+        )
+        return {key: {} for key in implied} | settings
+
+    @field_validator("*")
+    @classmethod
+    def _fits_the_people(cls, section: Unchecked, info: ValidationInfo) -> Unchecked:
+        if isinstance(section, LayerKind) and "people" in info.data:
+            section.check(info.data["people"])
+        return section
 
 
 class Layer(NamedTuple):

@@ -1,14 +1,18 @@
 """What a kind of layer must say. All else works on the layers that a network has, by name."""
 
-from typing import Annotated, ClassVar, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, NamedTuple
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from usn_gpu.config.sections import CountryCode, LayerSection, NotNegative, Number, Share
+from usn_gpu.config.persons import PeopleFile
+from usn_gpu.config.sections import CountryCode, Later, LayerSection, NotNegative, Number, Share
+from usn_gpu.model.given_sites import given_sites
 from usn_gpu.model.sites import ById, Sites
 from usn_gpu.model.streams import named_stream
 from usn_gpu.record.manifest import SiteColumns
 from usn_gpu.scenario import CountryValues, Scenario
+from usn_gpu.scenario.columns import Column
 from usn_gpu.support import limits
 
 Size = Annotated[Number, Field(ge=1, le=limits.SITE_SIZE)]
@@ -21,6 +25,7 @@ class Society(NamedTuple):
     people: ById
     country: CountryValues  # of the layer's `country_table`
     earlier: dict[str, Sites]  # by layer
+    columns: Mapping[str, Column]  # of the people, as far as they are known
     seed: int
     threads: int
 
@@ -32,10 +37,11 @@ class LayerKind(LayerSection):
     """
 
     # Settings that change the ties alone, so that sweep points which differ in them share sites.
-    settings_of_ties: ClassVar[frozenset[str]] = frozenset({"mean_degree", "inside"})
+    settings_of_ties: ClassVar[frozenset[str]] = frozenset({"mean_degree", "inside", "fitness"})
 
     mean_degree: NotNegative
     inside: Annotated[Share, Field(ge=0.05)] = 0.75
+    fitness: Later[bool] = False
 
     def layer_name(self, key: str) -> str:
         return key
@@ -50,22 +56,54 @@ class LayerKind(LayerSection):
         """At most how many are members, for the estimate of memory."""
         return 1.0
 
+    def check(self, people: PeopleFile | None) -> None:
+        """Raise a ValueError if it does not fit the table of people, or the lack of one."""
+
+    def needed_columns(self) -> dict[str, str]:
+        """The person columns that it reads, each with the key that names it."""
+        return {}
+
     def form_sites(self, society: Society) -> Sites:
         raise NotImplementedError
 
 
 class NationalKind(LayerKind):
-    """A setting that is left out takes the country's value."""
+    """Its sites are those of a table of people, or else are formed by a country's figures.
+
+    A setting that is left out takes the country's value.
+    """
 
     country: CountryCode | None = None
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def check(self, people: PeopleFile | None) -> None:
+        of_sites = self.model_dump(exclude={"country", *self.settings_of_ties})
+        if people and people.gives_sites(self):
+            changed = self.model_dump(include=set(of_sites), exclude_defaults=True)
+            if changed:
+                raise ValueError(
+                    f"the people's own sites are used as they are. Remove `{next(iter(changed))}`."
+                )
+            return
         missing = [
             f"`{key}`"
-            for key, value in self.model_dump(exclude={"country"}).items()
+            for key, value in of_sites.items()
             if value is None or (isinstance(value, dict) and None in value.values())
         ]
         if self.country is None and missing:
-            raise ValueError(f"give `country`, or else all of {', '.join(missing)}.")
-        return self
+            own = f" Or name a table's own with `columns: {{{self.given_as[0]}: ...}}`."
+            raise ValueError(
+                f"give `country`, or else all of {', '.join(missing)}.{own * bool(people)}"
+            )
+
+    def make_up_sites(self, society: Society) -> Sites:
+        raise NotImplementedError
+
+    def form_sites(self, society: Society) -> Sites:
+        scenario = society.scenario
+        given = (scenario.residents and scenario.residents.table.sites) or {}
+        site, group = map(given.get, self.given_as)
+        if site is None:  # classrooms alone are sites of their own
+            site, group = group, None
+        if site is None:
+            return self.make_up_sites(society)
+        return given_sites(site, group, society.people.tile, scenario.territory)

@@ -38,6 +38,7 @@ class SizesByLevel(ByLevel):
 class Schools(NationalKind):
     country_table = "schools"
     counted_in = ("not_home", "school", "all")
+    given_as = ("school", "classroom")
 
     mean_degree: NotNegative = 15
     attendance: SharesByLevel | None = None
@@ -64,7 +65,7 @@ class Schools(NationalKind):
             shape=country[f"{name}_shape"],
         )
 
-    def form_sites(self, society: Society) -> Sites:
+    def make_up_sites(self, society: Society) -> Sites:
         levels = [self._level(name, society.country) for name in LEVELS]
         class_size = self.class_size or society.country["class_size"]
         territory = society.scenario.territory

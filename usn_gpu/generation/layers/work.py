@@ -21,6 +21,7 @@ _MOST_ADULTS_AT_WORK, _MOST_CHILDREN_AT_WORK = 0.8, 0.2
 class Work(NationalKind):
     country_table = "work"
     counted_in = ("not_home", "work", "all")
+    given_as = ("workplace", "team")
 
     mean_degree: NotNegative = 8
     employment: Share | None = None
@@ -38,7 +39,7 @@ class Work(NationalKind):
         children = scenario.ages.share_below(LEVEL_STARTS[-1])
         return _MOST_ADULTS_AT_WORK * (1 - children) + _MOST_CHILDREN_AT_WORK * children
 
-    def form_sites(self, society: Society) -> Sites:
+    def make_up_sites(self, society: Society) -> Sites:
         people, country, seed = society.people, society.country, society.seed
         territory, schools = society.scenario.territory, society.earlier.get("school")
         workers = work.choose_workers(people, schools, self.employment, country, seed)

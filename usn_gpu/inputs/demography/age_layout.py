@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.config.schema import AgesFile
-from usn_gpu.errors import some, warn
+from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs.tables import vocabulary as words
 from usn_gpu.inputs.tables.cells import Row
 from usn_gpu.inputs.tables.numbers import is_number, label
@@ -17,6 +18,9 @@ from usn_gpu.inputs.tables.vocabulary import sex_of, word
 from usn_gpu.scenario.band_labels import order_bands, parse_band
 from usn_gpu.support import limits
 
+# How far from a half a sex's share may be, overall and on average over the bands. Few countries
+# pass either.
+_UNEVEN_OVERALL, _UNEVEN_BY_AGE = 0.05, 0.08
 _NOT_VALUES = re.compile(
     r"year|time\w*|jahr|anno|annee|ano|jaar|(age_?)?(to|end|max|upper)\w*(?<!total)(?<!totale)"
     r"|max_age|agegrpspan|\w*(code|codice|id)(_\w+)?"
@@ -166,6 +170,29 @@ def _both_sexes(table: Table, column: int, values: np.ndarray) -> np.ndarray | N
     return texts != "" if len(kinds) == 2 and not kinds & {"0", "9"} else None
 
 
+def _warn_of_dropped_sexes(
+    table: Table,
+    source: AgesFile,
+    one: np.ndarray,
+    other: np.ndarray,
+    names: str,
+    columns: list[int],
+) -> None:
+    """People get their sexes from the households, so a table far from even would be misread."""
+    people = one.sum() + other.sum()
+    if source.gives("column") or not people > 0 or one.shape != other.shape:
+        return
+    share, gap = one.sum() / people, np.abs(one - other).sum() / people / 2
+    if abs(share - 0.5) > _UNEVEN_OVERALL or gap > _UNEVEN_BY_AGE:
+        summed = ", ".join(table.full_names[at] for at in columns)
+        warn(
+            f"{table.name}: its split by sex ({names}: {share:.0%} and {1 - share:.0%}) is not "
+            "used. People get about as many women as men, or the sexes of their households. Give "
+            f"`people` to keep the split, or add `column: [{summed}]` beside `file` if this is "
+            "right."
+        )
+
+
 def read_labelled_values(source: AgesFile) -> LabelledValues:
     table = _parted(_lengthened(read_table(source)), source)
     age_column = _age_column(table, source)
@@ -178,6 +205,13 @@ def read_labelled_values(source: AgesFile) -> LabelledValues:
         if (values < 0).any() or negative.mean() > 0.5:
             raise table.fault("a count is negative, as in a pyramid's chart. Correct it.", row)
         warn(f"{table.place(row)}: a count is negative. It is added to the others; check it.")
+    by_sex = {sex_of(name): at for at, name in enumerate(table.full_names) if sex_of(name)}
+    if len(by_sex) == 2 and (columns[0] in by_sex.values()) == (len(columns) == 2):
+        with suppress(InputError):  # columns that were not needed may hold anything
+            one, other = table.numbers(table.rows, list(by_sex.values()), relative=True).T
+            if np.allclose(one + other, values, rtol=0.02):
+                names = " and ".join(table.full_names[at] for at in by_sex.values())
+                _warn_of_dropped_sexes(table, source, one, other, names, columns)
     if age_column is None or max(Counter(table.texts(age_column)).values()) == 1:
         return LabelledValues(table, age_column, values, summary)
 
@@ -200,6 +234,14 @@ def read_labelled_values(source: AgesFile) -> LabelledValues:
         raise table.ask_where(
             "each age stands", [at for at in varying if at not in picks] or varying
         )
+    kinds = np.array(table.texts(sex))
+    apart = [
+        kind for kind in dict.fromkeys(kinds.tolist()) if word(kind) not in words.BOTH_SEXES | {""}
+    ]
+    if picks and len(apart) == 2:
+        by_age = np.argsort(ages, kind="stable")
+        one, other = (values[by_age][kinds[by_age] == kind] for kind in apart)
+        _warn_of_dropped_sexes(table, source, one, other, " and ".join(apart), columns)
     sums: Counter[str] = Counter()
     first_rows: dict[str, Row] = {}
     for at in np.flatnonzero(picked):

@@ -2,19 +2,22 @@
 
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.config.schema import AgesFile
-from usn_gpu.errors import warn
+from usn_gpu.errors import InputError, warn
 from usn_gpu.inputs.demography.age_layout import read_labelled_values
 from usn_gpu.inputs.provenance.taken import took
 from usn_gpu.inputs.tables import vocabulary as words
+from usn_gpu.inputs.tables.numbers import warn_of_thousands
 from usn_gpu.inputs.tables.table import Table, counts_up, is_total
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.scenario.ages import AgeTable
 from usn_gpu.scenario.band_labels import (
     OrderedBands,
+    are_bands,
     configured_bands,
     is_plain_number,
     order_bands,
@@ -25,6 +28,9 @@ from usn_gpu.support import limits
 
 _DEFAULT_OLDEST = 90
 _TOTAL_CODES = ("999", "9999")
+OWN_BANDS_DIFFER = (
+    "its own age bands differ from `bands`, which cannot replace sound labels. Remove `bands`."
+)
 FEWEST_SINGLE_YEARS = 50  # fewer numbers that count up are more likely those of rows or bands
 
 
@@ -71,10 +77,10 @@ def _read_bands(
     if labels and only_numbers:  # row numbers or lower bounds
         ranks = np.argsort([float(text) for text in labels], kind="stable")
         return OrderedBands(bands, ranks[order].tolist())
-    if labels and all(map(parse_band, labels)):
+    if labels and all(map(parse_band, labels)) and are_bands(labels):
         labelled, order = order_bands(labels, places)
         if labelled.starts != bands.starts:
-            raise table.fault("its own age bands differ from `bands`. Remove `bands`.")
+            raise table.fault(OWN_BANDS_DIFFER)
     return OrderedBands(bands, order)
 
 
@@ -98,7 +104,29 @@ def _subtotals(labels: list[str], values: np.ndarray) -> np.ndarray:
     return is_subtotal
 
 
+class _Counts(NamedTuple):
+    name: str
+    edges: np.ndarray
+    values: np.ndarray  # by band
+    summary: str
+
+
 def read_ages(source: AgesFile) -> AgeTable:
+    """The tables that a list in `where` picks are added up."""
+    first, *others = map(_read_counts, source.each_pick())
+    if not all(np.array_equal(other.edges, first.edges) for other in others):
+        raise InputError(
+            f"{first.name}: the tables that `where` picks have different age bands. Pick one."
+        )
+    values = sum((other.values for other in others), first.values)
+    took(first.summary, len(values), values.sum())
+    return AgeTable(
+        first.edges,
+        to_shares(values, first.name) if not others else np.round(values / values.sum(), 12),
+    )
+
+
+def _read_counts(source: AgesFile) -> _Counts:
     table, column, values, summary = read_labelled_values(source)
     labels = [] if column is None else table.texts(column)
     texts = labels or [""] * len(values)
@@ -122,11 +150,12 @@ def read_ages(source: AgesFile) -> AgeTable:
         warn(f"{table.name}: {values[unknown].sum():,g} of unknown age are left out of the shares.")
     table = replace(table, rows=list(compress(table.rows, kept)))
     bands, order = _read_bands(table, source, column, labels and list(compress(texts, kept)))
-    took(summary, len(bands), values[kept].sum())
+    if not np.isclose(values[kept].sum(), 100, atol=1):  # percentages may well have three decimals
+        warn_of_thousands(values[kept], table.name, summary, source)
     last = bands.starts[-1]
     default = bands.stop or min(max(_DEFAULT_OLDEST, last + 5), limits.OLDEST_AGE)
     oldest = source.oldest or default
     if oldest <= last:
         raise table.fault(f"its last band starts at {last}, so `oldest` must be above that.")
     edges = np.array([*bands.starts, oldest], dtype=np.float64)
-    return AgeTable(edges, to_shares(values[kept][order], table.name))
+    return _Counts(table.name, edges, values[kept][order], summary)

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from usn_gpu.config.schema import ContactsFile
-from usn_gpu.errors import some, warn
-from usn_gpu.inputs.demography.ages import FEWEST_SINGLE_YEARS
+from usn_gpu.errors import InputError, some, warn
+from usn_gpu.inputs.demography.ages import FEWEST_SINGLE_YEARS, OWN_BANDS_DIFFER
 from usn_gpu.inputs.provenance.taken import took
-from usn_gpu.inputs.tables.cells import Cell, Row
+from usn_gpu.inputs.tables.cells import Cell, Row, source_name
 from usn_gpu.inputs.tables.numbers import is_number, label
 from usn_gpu.inputs.tables.table import Table, counts_up, has_number, is_total, read_table
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.scenario.ages import ContactMatrix
 from usn_gpu.scenario.band_labels import (
+    are_bands,
     configured_bands,
     is_plain_number,
     order_bands,
@@ -78,12 +79,32 @@ def _band_columns(cells: list[Cell]) -> dict[int, str]:
     return {at: text for at, text in zip(texts, spelled, strict=True) if at or parse_band(text)}
 
 
+def _refuse_stack(table: Table, labelling: list[int], matrices: int) -> None:
+    """If some columns tell several matrices apart, which stand below each other."""
+    kinds = {at: set(table.texts(at)) for at in labelling}
+    apart = [
+        at
+        for at, texts in kinds.items()
+        if 1 < len(texts) <= matrices and not _spells_bands(list(texts))
+    ]
+    if apart:
+        raise InputError(
+            f"{table.ask_where('each age stands', apart)} A list in `where` adds matrices up."
+        )
+
+
 def _read_labelled(table: Table) -> ContactMatrix:
     header, *rows = table.rows
     rows = [row for row in rows if not any(map(is_total, row.cells))]
     # Some writers leave out the corner cell, so that the header is one cell short.
     is_short = header.cells[-1] == "" and 0 in _band_columns(header.cells)
     names = _band_columns(["", *header.cells[:-1]] if is_short else header.cells)
+    if rows and len(rows) > len(names) and len(rows) % len(names) == 0:
+        _refuse_stack(
+            table.below(1),
+            [at for at in range(table.width) if at not in names],
+            len(rows) // len(names),
+        )
     if not rows or len(rows) != len(names):
         raise table.fault(f"has {len(rows)} rows but {len(names)} columns of ages. Make it square.")
     bands, column_order = order_bands(list(names.values()), [table.place(header)] * len(names))
@@ -181,15 +202,39 @@ def _respondents_are_in_columns(table: Table) -> bool:
 
 
 def read_contacts(source: ContactsFile) -> ContactMatrix:
+    """The matrices that a list in `where` picks are added up."""
+    (first, summary), *others = map(_read_matrix, source.each_pick())
+    if any(other.bands != first.bands for other, _ in others):
+        raise InputError(
+            f"{source_name(source)}: the matrices that `where` picks have different age bands. "
+            "Pick one."
+        )
+    contacts = sum((other.contacts for other, _ in others), first.contacts)
+    if not contacts.any():
+        raise InputError(
+            f"{source_name(source)}: every contact rate is zero. For age-blind mixing use "
+            "`contacts: null`."
+        )
+    took(
+        summary + f", {len(others) + 1} matrices added up" * bool(others),
+        len(contacts),
+        contacts.sum(),
+    )
+    return ContactMatrix(first.bands, contacts)
+
+
+def _read_matrix(source: ContactsFile) -> tuple[ContactMatrix, str]:
+    """With a summary of how it was read."""
     table = read_table(source)
     while len(table.rows) > 1 and not has_number(table.rows[1]):
         table.titles.append(table.rows.pop(0))  # a title as wide as the table
     table, summary = _widened(table, source) or (table, "respondents in the rows")
     header = table.rows[0].cells
-    if _band_columns(header) and not (source.bands and not _spells_bands(header)):
+    labels = list(_band_columns(header).values())
+    if labels and not (source.bands and not (_spells_bands(header) and are_bands(labels))):
         matrix = _read_labelled(table)
         if source.bands and configured_bands(source.bands, table.name)[0] != matrix.bands:
-            raise table.fault("its own age bands differ from `bands`. Remove `bands`.")
+            raise table.fault(OWN_BANDS_DIFFER)
     elif source.bands:
         matrix = _read_unlabelled(table, source.bands)
     else:
@@ -198,8 +243,6 @@ def read_contacts(source: ContactsFile) -> ContactMatrix:
             "`contacts: {file: ..., bands: [0, 5, 10]}`.",
             table.rows[0],
         )
-    if not matrix.contacts.any():
-        raise table.fault("every contact rate is zero. For age-blind mixing use `contacts: null`.")
     if source.transposed or _respondents_are_in_columns(table):
         matrix = ContactMatrix(matrix.bands, matrix.contacts.T)
         summary = (
@@ -207,5 +250,4 @@ def read_contacts(source: ContactsFile) -> ContactMatrix:
             if " by " not in summary
             else f"{summary}, transposed"
         )
-    took(summary, len(matrix.bands), matrix.contacts.sum())
-    return matrix
+    return matrix, summary

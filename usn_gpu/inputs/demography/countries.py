@@ -41,7 +41,7 @@ def read_fitted(table: str, source: OfCountry) -> dict[str, float]:
     row = _fitted_row(table, source.country)
     borrowed, estimated = row.pop("borrowed"), row.pop("estimated", "")
     if borrowed:
-        _say_borrowed(source.country, borrowed, table)
+        _say_borrowed(source.country, borrowed, table.removesuffix("_2"))
     values = {name: float(value) for name, value in row.items()}
     not_its_own = "; ".join(filter(None, [borrowed, estimated])) or None
     took(
@@ -138,7 +138,9 @@ def read_country_ages(source: CountryAges) -> AgeTable:
 
 def read_country_contacts(source: CountryContacts) -> ContactMatrix:
     def load(code: str) -> np.ndarray | None:
-        kinds = _NOT_HOME if source.setting == "not_home" else [source.setting]
+        kinds = (
+            _NOT_HOME if source.setting == "not_home" else [source.setting.replace("rest", "all")]
+        )
         tables = [table for kind in kinds if (table := _checked_table(code, kind)) is not None]
         return np.sum(tables, axis=0) if len(tables) == len(kinds) else None
 

@@ -1,72 +1,99 @@
 """The columns that a household survey and a table of residents share."""
 
+from functools import partial
+
 import numpy as np
 
-from usn_gpu.errors import some
-from usn_gpu.inputs.tables import vocabulary as words
-from usn_gpu.inputs.tables.listing import Listing
+from usn_gpu.compute.words import strides, uniforms
+from usn_gpu.errors import warn
+from usn_gpu.inputs.demography import codes, unread
+from usn_gpu.inputs.demography.person_rows import PersonRows
+from usn_gpu.inputs.tables import keys
+from usn_gpu.scenario.households import ADULT
 from usn_gpu.support import limits
+from usn_gpu.support.spelling import LINES_PER_FILE
 
-AGE, SEX = words.SINGLE_YEARS, words.SEX
-HOUSEHOLD = frozenset(("household", "household_id", "householdid", "hh", "hhid", "hh_id"))
-
-
-def required(listing: Listing, spellings: frozenset[str], name: str) -> int:
-    if (at := listing.find(spellings, name)) is None:
-        raise listing.fault(f"has no column '{name}'. Its columns: {some(listing.names, 30)}.")
-    return at
+# What a table leaves open is drawn once, and is then the same at every seed.
+_KEY_OF_AGES, _KEY_OF_SEXES = 0x5D1F3A7C9E2B4861, 0x2C6E8A41F7B3D059
 
 
-def read_age(listing: Listing, at: int) -> np.ndarray:
-    age = listing.numbers(at, small=True)
-    if len(rows := np.flatnonzero(age >= limits.OLDEST_AGE)):
-        raise listing.fault(f"{age[rows[0]]:g} is not an age in years. Correct it.", rows)
-    return age
+def _lots(key: int, count: int) -> np.ndarray:
+    return uniforms(key, strides(np.arange(count)))
 
 
-def read_sex(listing: Listing, at: int) -> np.ndarray:
-    """Indices into SEXES. Codes such as 1 and 2 mean different things in different surveys."""
-    codes, distinct = listing.codes(at)
-    spelled = [words.word(str(value)) for value in distinct]
-    by_code = [0 if text in words.FEMALE else 1 if text in words.MALE else -1 for text in spelled]
-    sex = np.array(by_code, np.int8)[codes]
-    if len(rows := np.flatnonzero(sex < 0)):
-        value = str(distinct[codes[rows[0]]])[:40]
-        raise listing.fault(
-            f"{value!r} is not a sex. Write female or male, or drop the column.", rows
+def read_age(rows: PersonRows, household: np.ndarray | None) -> np.ndarray:
+    """A class gives a whole year within it, each as likely as the next."""
+    (field,), table = rows.required("age"), rows.table
+    part, given = table.parts[field.part], (rows.source.codes or {}).get("age")
+    age, width = codes.read_age_classes(part.listing, field.at, given)
+    age = table.read(field, lambda *_: age)
+    if width is None:
+        unread.warn_of_young_ages(rows, age, household)
+        return age
+    width, lot = part.spread(width), _lots(_KEY_OF_AGES, len(age))
+    drawn = age + np.floor(lot * width)
+    if household is not None:
+        # Where a household would have no adult, a member whose class allows it becomes one.
+        lacks_adult = np.bincount(household, drawn >= ADULT)[household] == 0
+        may_be = np.flatnonzero(lacks_adult & (age + width > ADULT))
+        chosen = may_be[np.unique(household[may_be], return_index=True)[1]]
+        drawn[chosen] = ADULT + np.floor(lot[chosen] * (age + width - ADULT)[chosen])
+    return drawn
+
+
+def read_sex(rows: PersonRows) -> np.ndarray | None:
+    source = rows.source
+    given = (source.codes or {}).get("sex")
+    if (field := rows.required("sex")[0] if given else rows.field("sex")) is None:
+        return None
+    parse = partial(codes.read_sex, codes=given, may_be_missing=source.gives("missing"))
+    sex = rows.table.read(field, parse)
+    if (is_unknown := sex == codes.UNKNOWN_SEX).any():
+        warn(
+            f"{rows.table.first.name}: '{rows.table.name(field)}' is missing for "
+            f"{is_unknown.sum():,} people, who get a sex by lot."
         )
+        sex[is_unknown] = (_lots(_KEY_OF_SEXES, len(sex)) < 0.5)[is_unknown]
     return sex
 
 
-def _numbered(listing: Listing, at: int) -> np.ndarray:
-    """Whole numbers that lie close together need no hashing, which is many times slower."""
-    column = listing.table[at]
-    if str(column.type).startswith("int"):
-        label: np.ndarray = np.from_dlpack(column.combine_chunks())
-        if (span := int(label.max()) - int(label.min())) < 4 * len(label):
-            label, rows = label - np.int64(label.min()), np.arange(len(label), dtype=np.int32)
-            first = np.full(span + 1, len(label), np.int32)
-            np.minimum.at(first, label, rows)
-            first = first.take(label)
-            return (np.cumsum(first == rows, dtype=np.int32) - 1).take(first)
-    return listing.encoded(at)[0]
+def _warn_of_shared_ids(rows: PersonRows, household: np.ndarray) -> None:
+    first = rows.table.parts[0]
+    if not first.listing.files or rows.source.settles("columns", "household"):
+        return
+    file = first.spread(first.listing.lines // LINES_PER_FILE)
+    shared = np.unique(household[file != file[first_members(household)][household]])
+    if len(shared) >= len(first.listing.files):  # a cut between two files may part one household
+        name = rows.table.name(rows.required("household")[0])
+        warn(
+            f"{first.listing.name}: {len(shared):,} values of '{name}' stand in several files, and "
+            "are one household each. Give ids that differ, or add `columns: {household: "
+            f"{name}}}` if this is right."
+        )
 
 
-def read_household(listing: Listing, at: int) -> np.ndarray:
-    """Numbers from 0, in the order in which households first appear."""
-    if len(rows := np.flatnonzero(listing.is_missing(at))):
-        raise listing.fault("the household is missing. Give everyone one.", rows)
-    household = _numbered(listing, at)
+def read_household(rows: PersonRows) -> np.ndarray | None:
+    """Numbers from 0, in the order in which households first appear. Without one, one is alone."""
+    if not (fields := rows.fields("household")):
+        return None
+    household = rows.table.numbered(fields)
+    if len(alone := np.flatnonzero(household == keys.NONE)):
+        household[alone] = household.max() + 1 + np.arange(len(alone))
+        household = keys.numbered([household])
     size = np.bincount(household)
     if size.max() > limits.HOUSEHOLD_SIZE:
-        raise listing.fault(
+        raise rows.table.fault(
             f"this household has {size.max():,} members, over the limit of "
-            f"{limits.HOUSEHOLD_SIZE}. Give each household a number of its own.",
+            f"{limits.HOUSEHOLD_SIZE}. Give each household a number of its own. "
+            + (unread.restart_of_ids(rows, household) or unread.FOR_LARGE_HOUSEHOLDS),
             np.flatnonzero(household == size.argmax()),
         )
+    unread.warn_of_large_households(rows, household)
+    _warn_of_shared_ids(rows, household)
     return household
 
 
 def first_members(household: np.ndarray) -> np.ndarray:
     """The first row of each household, if they are numbered as they first appear."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(household), prepend=-1))
+    highest = np.maximum.accumulate(household)
+    return np.flatnonzero(np.append(True, highest[1:] != highest[:-1]))

@@ -2,38 +2,64 @@
 
 import numpy as np
 
-from usn_gpu.config.schema import SampleFile
-from usn_gpu.inputs.demography import persons
+from usn_gpu.config.persons import SampleFile
+from usn_gpu.inputs.demography import persons, unread
+from usn_gpu.inputs.demography.person_rows import PersonRows
 from usn_gpu.inputs.provenance.taken import took
-from usn_gpu.inputs.tables.listing import read_listing
 from usn_gpu.scenario.households import ADULT, Pool, unknown_roles
 
-_WEIGHT = frozenset(("weight", "weights", "household_weight", "hh_weight", "hhweight", "wgt"))
+
+def _complete(rows: PersonRows) -> PersonRows:
+    """A household that lost a member would seem smaller than it is, so all of it goes."""
+    if not rows.source.drop_incomplete:
+        return rows
+    ageless, household = (
+        rows.lacking(rows.required("age")),
+        rows.table.numbered(rows.required("household")),
+    )
+    broken = np.unique(household[ageless & (household >= 0)])
+    said = f"{ageless.sum():,} without an age, with the rest of their {len(broken):,} households"
+    return rows.without(ageless | np.isin(household, broken), said)
+
+
+def _weights(rows: PersonRows, household: np.ndarray) -> np.ndarray:
+    """By household."""
+    table, field = rows.table, rows.field("weight")
+    weights = np.ones(len(household)) if field is None else table.numbers(field, relative=True)
+    weight = weights[persons.first_members(household)]
+    if len(bad := np.flatnonzero(weights != weight[household])):
+        raise table.fault(
+            "the weight differs within a household. Give the household's to all its members, or "
+            "name it with `columns: {weight: ...}`.",
+            bad,
+        )
+    if not weight.any():
+        raise table.fault("every weight is zero. Correct them, or drop the column.")
+    return weight
 
 
 def read_survey(source: SampleFile) -> Pool:
-    listing = read_listing(source, persons.HOUSEHOLD, persons.AGE, persons.SEX, _WEIGHT)
-    household = persons.read_household(
-        listing, persons.required(listing, persons.HOUSEHOLD, "household")
+    rows = PersonRows.read(source)
+    rows.required("household")
+    rows = _complete(rows)
+    table, household = rows.table, persons.read_household(rows)
+    assert household is not None
+    age, sex = persons.read_age(rows, household), persons.read_sex(rows)
+    weight = _weights(rows, household)
+    if len(bad := np.flatnonzero(np.bincount(household, age >= ADULT)[household] == 0)):
+        raise table.fault(
+            f"nobody in this household is {ADULT} or older. Correct or remove it. If "
+            f"'{table.name(rows.required('age')[0])}' holds classes of age, give their `codes`.",
+            bad,
+        )
+    read = [field for ours in source.our_columns for field in rows.fields(ours)]
+    unread.warn_of_unread(rows, read, (), household)
+    size, order, field = (
+        np.bincount(household),
+        np.argsort(household, kind="stable"),
+        rows.field("weight"),
     )
-    age = persons.read_age(listing, persons.required(listing, persons.AGE, "age"))
-    sex_at, weight_at = listing.find(persons.SEX, "sex"), listing.find(_WEIGHT, "weight")
-    sex = np.full(len(age), -1, np.int8) if sex_at is None else persons.read_sex(listing, sex_at)
-    weights = np.ones(len(age)) if weight_at is None else listing.numbers(weight_at, relative=True)
-    weight = weights[persons.first_members(household)]
-    if len(rows := np.flatnonzero(weights != weight[household])):
-        raise listing.fault(
-            "the weight differs within a household. Give the household's to all its members.", rows
-        )
-    if not weight.any():
-        raise listing.fault("every weight is zero. Correct them, or drop the column.")
-    if len(rows := np.flatnonzero(np.bincount(household, age >= ADULT)[household] == 0)):
-        raise listing.fault(
-            f"nobody in this household is {ADULT} or older. Correct or remove it.", rows
-        )
-    size, order = np.bincount(household), np.argsort(household, kind="stable")
-    weighted = "unweighted" if weight_at is None else f"weighted by {listing.names[weight_at]}"
+    weighted = "unweighted" if field is None else f"weighted by {table.name(field)}"
     took(f"{len(size):,} households, {weighted}", len(age), weight.sum())
-    return Pool(
-        size, weight, age[order].astype(np.int8), sex[order], unknown_roles(size.repeat(size))
-    )
+    sex = np.full(len(age), -1, np.int8) if sex is None else sex[order]
+    return Pool(size, weight, age[order].astype(np.int8), sex, unknown_roles(size.repeat(size)))

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from usn_gpu.config.schema import BoundaryFile, TerritoryConfig
+from usn_gpu.config.territory import BoundaryFile, TerritoryConfig
 from usn_gpu.errors import InputError, suggest, warn
 from usn_gpu.inputs.geo.vectors import read_features
 from usn_gpu.inputs.provenance.taken import took
@@ -61,6 +61,14 @@ def polygons_of(geometries: np.ndarray | shapely.Geometry) -> shapely.Geometry:
     return shapely.union_all(polygon_parts(repaired).polygons)
 
 
+def check_in_degrees(name: str, crs: CRS, bounds: np.ndarray, key: str) -> None:
+    if crs.is_geographic and (np.abs(bounds) > [360, 90, 360, 90]).any():
+        raise InputError(
+            f"{name} is not in degrees of longitude and latitude, so {crs.name} does not fit. "
+            f"Give its true CRS as `{key}: {{file: ..., crs: ...}}`."
+        )
+
+
 def _read_file(source: BoundaryFile) -> Boundary:
     shapes, attributes, declared_crs = read_features(source.file, source.layer, bool(source.where))
     name, chosen = attributes.name, np.ones(len(shapes), bool)
@@ -85,11 +93,7 @@ def _read_file(source: BoundaryFile) -> Boundary:
             f"{name} has no CRS. Give it as `boundary: {{file: ..., crs: EPSG:4326}}`."
         )
     crs = parse_crs(source.crs or declared_crs, name)
-    if crs.is_geographic and (np.abs(area.bounds) > [360, 90, 360, 90]).any():
-        raise InputError(
-            f"{name} is not in degrees of longitude and latitude, so {crs.name} does not fit. "
-            "Give its true CRS as `boundary: {file: ..., crs: ...}`."
-        )
+    check_in_degrees(name, crs, np.array(area.bounds), "boundary")
     return Boundary(name, area, crs)
 
 

@@ -7,6 +7,8 @@ from xml.etree import ElementTree
 
 from usn_gpu.config.files import is_file
 from usn_gpu.errors import quiet_libraries, warn
+from usn_gpu.inputs.geo.archive import LEAVE_NO_FILE
+from usn_gpu.support.text import unpacked_name
 
 # GDAL lists a raster's files, but not a vector file's. These endings replace the file's own.
 _VECTOR_SIDECARS = {
@@ -55,7 +57,12 @@ def _listed_by_gdal(path: Path) -> list[str]:
 
     name = f"/vsigzip/{path}" if path.suffix.lower() == ".gz" else path
     faults = rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError
-    with suppress(*faults), quiet_libraries(), rasterio.open(name) as dataset:
+    with (
+        suppress(*faults),
+        quiet_libraries(),
+        rasterio.Env(**LEAVE_NO_FILE),
+        rasterio.open(name) as dataset,
+    ):
         return dataset.files
     return []
 
@@ -69,7 +76,7 @@ def _opened_beside(path: Path) -> set[Path]:
             files.add(source)
         elif "://" in name or name.startswith("/vsi"):
             warn(f"{path} reads {name}, in which a change cannot be seen. Use a local copy.")
-    if suffix not in _WITHOUT_RASTER_SIDECARS:
+    if unpacked_name(path).suffix.lower() not in _WITHOUT_RASTER_SIDECARS:
         files |= set(filter(None, (_on_disk(name, Path.cwd()) for name in _listed_by_gdal(path))))
     return {file.resolve() for file in files}
 

@@ -1,24 +1,25 @@
 """Checking the places of a user's own residents, and laying tiles under them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from usn_gpu.compute.chunks import spans, threaded
-from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.config.territory import TerritoryConfig
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.demography import persons
 from usn_gpu.inputs.geo.tiles import check_georeference
 from usn_gpu.scenario.ages import AgeTable
-from usn_gpu.scenario.people import Outline, PeopleTable, Residents
+from usn_gpu.scenario.people import Outline, PeopleTable, Residents, Zones
 from usn_gpu.scenario.territory import Territory, TileList, check_lattice, is_too_wide
 from usn_gpu.support import limits, machine
 
 # In metres. Beyond five times the distance that holds 95% of the people, and then these:
 _SUSPECT, _IMPOSSIBLE = 50e3, 500e3
 _WIDEST_HOUSEHOLD = 2e3  # or two tiles
-_METRES_PER_DEGREE = 111.2e3
+METRES_PER_DEGREE = 111.2e3
 _CHUNK = 1 << 16
 
 
@@ -30,7 +31,7 @@ def _apart(
     if not table.in_degrees:
         return np.sqrt(east * east + north * north) * size
     east = (east - 360 * np.rint(east / 360)) * np.cos(np.radians(np.mean(other[1])))
-    return np.sqrt(east * east + north * north) * _METRES_PER_DEGREE
+    return np.sqrt(east * east + north * north) * METRES_PER_DEGREE
 
 
 def _check_strays(table: PeopleTable, size: float) -> tuple[str, ...]:
@@ -89,7 +90,8 @@ def _check_households(table: PeopleTable, household: np.ndarray, size: float) ->
         raise InputError(
             f"{table.rows(household == household[spread][0])}: one household is spread over "
             f"{distance[spread][0] / 1000:,.1f} km{f', as are {count - 1:,} more' * (count > 1)}. "
-            "Correct the places, or give each household a number that no other has."
+            "Correct the places, or give each household a number that no other has. If numbers "
+            "begin anew in each area, name both columns: `columns: {household: [area, number]}`."
         )
 
 
@@ -100,32 +102,33 @@ class _OnLattice(NamedTuple):
     origin: tuple[float, float] | None
 
 
-def _on_lattice(table: PeopleTable, config: TerritoryConfig) -> _OnLattice:
+def _in_degrees(table: PeopleTable, config: TerritoryConfig) -> PeopleTable:
+    """From x and y."""
+    from usn_gpu.scenario.projection import DEGREES, parse_crs, project
+
+    if not config.crs:
+        raise InputError("x and y need their coordinate system. Add `territory: {crs: EPSG:...}`.")
+    lon, lat = project(parse_crs(config.crs, "`crs`"), DEGREES, table.x, table.y)
+    if (lost := ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).any():
+        raise InputError(f"{table.rows(lost)}: this is outside {config.crs}. Check it, and `crs`.")
+    return replace(table, x=lon, y=lat, in_degrees=True)
+
+
+def _on_lattice(table: PeopleTable, as_read: PeopleTable, config: TerritoryConfig) -> _OnLattice:
     if not table.in_degrees:
         if config.crs and not config.origin:
             raise InputError("with row and col, give both `crs` and `origin`, or neither.")
         return _OnLattice(table.y, table.x, config.crs, config.origin)
-    from usn_gpu.scenario.projection import (
-        DEGREES,
-        in_metres,
-        local_projection,
-        parse_crs,
-        transformer,
-    )
+    from usn_gpu.scenario.projection import DEGREES, in_metres, local_projection, parse_crs, project
 
     few, size = slice(None, None, len(table.x) // 50_000 + 1), config.tile_size
     crs, name = parse_crs(config.crs or DEGREES, "`crs`"), config.crs
+    # The way to degrees and back could move a point on a tile's edge to the other side.
+    is_as_read = as_read.is_projected and in_metres(crs)
     if not in_metres(crs):
         crs = local_projection(table.x[few], table.y[few])
         name = crs.srs.removesuffix(" +type=crs")
-    (x, y), project = np.empty((2, len(table.x))), transformer(DEGREES, crs).transform
-
-    def place(span: slice) -> None:
-        # pyproj takes an array of one element for a scalar, and warns.
-        lon, lat = (np.append(axis[span], axis[0]) for axis in (table.x, table.y))
-        x[span], y[span] = (axis[:-1] for axis in project(lon, lat, inplace=True))
-
-    threaded(place, spans(len(x), _CHUNK), machine.cores())
+    x, y = (as_read.x, as_read.y) if is_as_read else project(DEGREES, crs, table.x, table.y)
     if (lost := ~np.isfinite(x + y)).any():
         raise InputError(f"{table.rows(lost)}: this is outside {name}. Check it, or remove `crs`.")
     west, south = config.origin or (float(axis.min() // size * size) for axis in (x, y))
@@ -133,16 +136,30 @@ def _on_lattice(table: PeopleTable, config: TerritoryConfig) -> _OnLattice:
     return _OnLattice(row, col, name, (west, south))
 
 
-def settle(table: PeopleTable, config: TerritoryConfig, outline: Outline | None) -> Residents:
-    size, notes = config.tile_size, tuple[str, ...]()
+def settle(
+    as_read: PeopleTable,
+    config: TerritoryConfig,
+    outline: Outline | None,
+    zones: Zones | None,
+    weights: Territory | None,
+) -> Residents:
+    """`weights` are the residents by which people are placed within their zones."""
+    table, size, notes = as_read, config.tile_size, tuple[str, ...]()
+    if zones:
+        from usn_gpu.inputs.geo.zones import place_in_zones
+
+        lon, lat, notes = place_in_zones(table, zones, weights)
+        table = replace(table, x=lon, y=lat, in_degrees=True)
+    elif table.is_projected:
+        table = _in_degrees(table, config)
     if table.in_degrees and (config.bbox or config.boundary):
         if outline := outline or (config.bbox and _outline_of_box(config.bbox)):
             _check_inside(table, outline)
-    else:
+    elif not zones:
         notes = _check_strays(table, size)
     if table.household is not None:
         _check_households(table, table.household, size)
-    row, col, crs, origin = _on_lattice(table, config)
+    row, col, crs, origin = _on_lattice(table, as_read, config)
     south, west, cols = row.min(), col.min(), np.ptp(col) + 1
     check_lattice(np.ptp(row) + 1, cols, table.name)
     cell = ((row - south) * cols + (col - west)).astype(np.int64)

@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.config.sections import listed
+from usn_gpu.config.territory import TerritoryConfig
 from usn_gpu.errors import InputError, warn
 from usn_gpu.inputs.provenance.taken import took
 from usn_gpu.inputs.tables import vocabulary as words
-from usn_gpu.inputs.tables.listing import Listing, read_listing
+from usn_gpu.inputs.tables.listing import Listing
+from usn_gpu.inputs.tables.read_listing import read_listing
 from usn_gpu.scenario.projection import distortion, in_metres, parse_crs
 from usn_gpu.scenario.territory import Territory, TileList
+from usn_gpu.scenario.tile_ages import age_column
 
 ROW, COL = {"row"}, {"col", "column"}
 # Every network's tiles have these, so a table's own are left behind.
@@ -42,25 +45,38 @@ def read_tiles(config: TerritoryConfig) -> Territory | None:
         if config.variable
         else listing.find({"residents", "population", "pop", "people", "count"})
     )
-    at = listing.residents(config.variable, (row_at, col_at)) if usual is None else usual
-    listing = listing.without_total(at)
-    row, col, residents = (
-        listing.numbers(column, whole=True, signed=True) for column in (row_at, col_at, at)
+    summed = listing.residents(config.variable, (row_at, col_at)) if usual is None else [usual]
+    listing = listing.without_total(summed[0])
+    row, col, *parts = (
+        listing.numbers(column, whole=True, signed=True) for column in (row_at, col_at, *summed)
     )
-    if residents.min() < 0:
-        raise listing.fault("residents are negative. Write 0.", np.flatnonzero(residents < 0))
+    if len(rows := np.flatnonzero(np.min(parts, axis=0) < 0)):
+        raise listing.fault("residents are negative. Write 0.", rows)
+    residents = np.sum(parts, axis=0)
     check_once_each(listing, row, col, "tile")
     territory, kept = Territory.from_tiles(
         listing.name, TileList(row, col, residents), config.tile_size, config.crs, config.origin
     )
-    took(listing.names[at], len(listing), residents.sum())
+    took(" + ".join(listing.names[at] for at in summed), len(listing), residents.sum())
     if config.crs:
         check_georeference(territory)
-    carried = listing.only(kept).carried((row_at, col_at, at))
-    return replace(
-        territory,
-        columns={name: column for name, column in carried.items() if name not in _OWN_COLUMNS},
-    )
+    listing, by_age = listing.only(kept), _columns_by_age(listing, config)
+    counts = {
+        age_column(band): np.sum([listing.numbers(at) for at in columns], axis=0)
+        for band, columns in by_age.items()
+    }
+    carried = listing.carried({row_at, col_at, *summed}.union(*by_age.values()))
+    columns = {name: column for name, column in carried.items() if name not in _OWN_COLUMNS}
+    return replace(territory, columns=columns | counts)
+
+
+def _columns_by_age(listing: Listing, config: TerritoryConfig) -> dict[str, list[int]]:
+    if config.age_rasters or config.zones:
+        return {}
+    return {
+        band: [listing.column(name, "territory.ages") for name in listed(names)]
+        for band, names in (config.ages or {}).items()
+    }
 
 
 def check_georeference(territory: Territory) -> None:

@@ -9,7 +9,7 @@ import shapely
 
 from usn_gpu.config import frames
 from usn_gpu.errors import InputError, quiet_libraries, some
-from usn_gpu.inputs.geo.archive import only_member
+from usn_gpu.inputs.geo.archive import only_member, unpacked
 from usn_gpu.inputs.tables.listing import Listing
 from usn_gpu.support import limits, text
 
@@ -76,8 +76,8 @@ def _from_file(file: str, layer: str | None, attributes: bool) -> _Layer:
     import pyogrio.raw
 
     try:
-        with quiet_libraries(), np.errstate(all="ignore"):
-            data = _source(Path(file), layer)
+        with quiet_libraries(), np.errstate(all="ignore"), unpacked(Path(file)) as path:
+            data = _source(path, layer)
             meta, _, shapes, values = pyogrio.raw.read(
                 data,
                 layer=_choose_layer(data, file, layer),

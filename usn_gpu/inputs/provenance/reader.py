@@ -19,7 +19,7 @@ from usn_gpu.support.types import Settings
 
 Source = TypeVar("Source", bound=Section)
 Content = TypeVar("Content")
-_READ_THROUGH_GDAL = ("territory.raster", "territory.boundary")
+_READ_THROUGH_GDAL = ("territory.raster", "territory.boundary", "territory.zones", "territory.ages")
 
 
 class InputCache:
@@ -67,13 +67,13 @@ class Reader:
     def _hash(self, key: str, paths: list[Path]) -> str:
         """A saved network's configuration must not give another graph without a word."""
         if not (self._saved and self.is_as_saved(key)):
-            return self.cache.hasher.digest(paths, key in _READ_THROUGH_GDAL)
+            return self.cache.hasher.digest(paths, key.startswith(_READ_THROUGH_GDAL))
         if missing := [path for path in paths if not is_file(path)]:
             raise InputError(
                 f"the saved network holds it only as it was read. Other settings need "
                 f"{missing[0]}, which is missing: give it as an override too."
             )
-        digest = self.cache.hasher.digest(paths, key in _READ_THROUGH_GDAL)
+        digest = self.cache.hasher.digest(paths, key.startswith(_READ_THROUGH_GDAL))
         manifest = self._saved.manifest
         before = manifest["input_hashes"].get(key, digest)
         ways_of_0_1 = (False, True) if manifest["model_revision"] == 1 else ()
@@ -93,8 +93,10 @@ class Reader:
         self.files |= files
         main_files = next(iter(files.values()), [])
         cache = self.cache.people if key == "people" else self.cache.readings
+        # A key that is given as null reads the same, but ends a warning.
+        as_written = section.model_dump_json(exclude_unset=True)
         return cache.get(
-            (key, json.dumps(settings), *hashes.values()),
+            (key, json.dumps(settings), as_written, *hashes.values()),
             partial(_parsed, key, partial(parse, section), settings, main_files, hashes),
         )
 

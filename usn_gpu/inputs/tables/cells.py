@@ -3,20 +3,22 @@
 import csv
 import datetime
 import io
+import math
 import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from usn_gpu.config import frames
 from usn_gpu.config.sections import TableFile
 from usn_gpu.errors import InputError, quiet_libraries, some, suggest
-from usn_gpu.support import limits, text
+from usn_gpu.support import limits, machine, text
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -42,6 +44,20 @@ class Sheet(NamedTuple):
     name: str
     rows: list[Row]
     delimiter: str | None
+    comments: list[Row]  # that were left out
+
+
+def arrow_source(path: Path) -> "Path | pa.BufferReader":
+    """What Arrow can read a file from. A gzipped one is unpacked in memory."""
+    import pyarrow as pa
+
+    if not text.is_gzipped(path):
+        return path
+    return pa.BufferReader(text.read_bytes(path, int(machine.available_memory() / 4)))
+
+
+def is_comment(cells: Sequence[Cell]) -> bool:
+    return bool(_COMMENT.match(str(cells[0])))
 
 
 def source_name(source: TableFile) -> str:
@@ -58,9 +74,11 @@ def read_arrow(source: TableFile) -> "pa.Table | None":
     import pyarrow.parquet as pq
 
     try:
-        table = pq.read_table(source.path)
+        table = pq.read_table(arrow_source(source.path))
         if table.schema.pandas_metadata and table.num_rows < _MOST_LABELLED_ROWS:
             return frames.as_frame(table.to_pandas()).table  # type: ignore[union-attr]
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{source.path} cannot be read as Parquet ({error}). Write it again."
@@ -70,6 +88,16 @@ def read_arrow(source: TableFile) -> "pa.Table | None":
 
 def read_sheet(source: TableFile, head: int | None = None) -> Sheet:
     """The rows that hold anything, cleaned of stray spaces; of text, those in `head` bytes."""
+    name, all_rows, delimiter, _ = _read_all_rows(source, head)
+    # With `comments: false`, a line that begins with # is a row, unless it is a single cell.
+    least_cells = 2 if source.comments is False else math.inf
+    rows, comments = list[Row](), list[Row]()
+    for row in all_rows:
+        (comments if is_comment(row.cells) and len(row.cells) < least_cells else rows).append(row)
+    return Sheet(name, _unpacked(rows) if delimiter == "\t" else rows, delimiter, comments)
+
+
+def _read_all_rows(source: TableFile, head: int | None) -> Sheet:
     name = source_name(source)
     if (table := read_arrow(source)) is not None:
         values = zip(*(column[:_MAX_ROWS].to_pylist() for column in table.columns), strict=True)
@@ -115,7 +143,7 @@ def _keep(rows: list[Row], name: str, line: int, cells: list[Cell]) -> None:
             f"{name}, line {line}: the table passes the limit of {limits.TABLE_COLUMNS:,} columns "
             f"or {limits.TILES:,} rows. Check that it is the right file, or use larger tiles."
         )
-    if cells and not _COMMENT.match(str(cells[0])):
+    if cells:
         rows.append(Row(line, cells))
 
 
@@ -148,7 +176,7 @@ def _read_delimited(content: str, name: str) -> Sheet:
             _keep(rows, name, reader.line_num, [_clean(cell) for cell in cells])
     except csv.Error as error:
         raise InputError(f"{name}, line {reader.line_num}: {error}. Check the quotes.") from None
-    return Sheet(name, _unpacked(rows) if delimiter == "\t" else rows, delimiter)
+    return Sheet(name, rows, delimiter, [])
 
 
 def _unpacked(rows: list[Row]) -> list[Row]:
@@ -181,7 +209,7 @@ def _from_values(name: str, values: Iterable[Iterable[object]]) -> Sheet:
     rows: list[Row] = []
     for line, cells in enumerate(islice(values, _MAX_ROWS), start=1):
         _keep(rows, name, line, [_workbook_cell(value) for value in cells])
-    return Sheet(name, rows, None)
+    return Sheet(name, rows, None, [])
 
 
 def _xlsx_sheets(data: bytes, name: str) -> dict[str, Callable[[], Iterable]]:

@@ -1,33 +1,43 @@
 """Tables with a row for each tile, cell or person. They can be long, so columns are Arrow's."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+import sys
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usn_gpu.config.sections import TableFile
+from usn_gpu.config.sections import OneOrMore, listed
 from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs.tables import vocabulary as words
-from usn_gpu.inputs.tables.cells import Cell, Cleaned, read_arrow, source_name
+from usn_gpu.inputs.tables.arrays import (
+    arrow,
+    as_flags,
+    as_numpy,
+    as_plain_integers,
+    by_chunk,
+    bytes_of,
+    decoded,
+    text_array,
+)
+from usn_gpu.inputs.tables.cells import Cell
+from usn_gpu.inputs.tables.keys import comparable
 from usn_gpu.inputs.tables.numbers import Expect, decimal_mark, is_number, label, parse_cells
-from usn_gpu.inputs.tables.table import Table, find_column, is_total, matching, read_table
+from usn_gpu.inputs.tables.table import find_column, is_total, matching
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.support import text
 from usn_gpu.support.spelling import name_rows
 
-_HEAD = 1 << 18  # bytes in which the header of a longer text is sought
+_EMPTY = ("", "NA", "NaN", "nan")
+_MANY_CELLS, _WORDY = 10_000, r"^[^0-9]*$|[0-9][A-DF-Za-df-z]"
 _PLAIN = r"^-?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _EITHER_WAY = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
-
-
-def arrow(values: np.ndarray) -> pa.Array:
-    """As `pa.array`, which imports pandas and so takes half a second."""
-    kind = pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 class Encoded(NamedTuple):
@@ -45,6 +55,7 @@ class Listing:
     decimal: str | None = None
     written: pa.Table | None = None  # the cells before cleaning, if that changed any
     unknown_encoding: Path | None = None  # a text file whose encoding was not given
+    files: tuple[str, ...] = ()  # if several were appended; `lines` then tell them apart
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,24 +68,30 @@ class Listing:
         return InputError(f"{self.place(rows)}: {problem}")
 
     def place(self, rows: Sequence[int] | np.ndarray) -> str:
-        return name_rows(self.name, self.lines[rows] if len(rows) else self.lines[:0], self.is_text)
+        lines = self.lines[rows] if len(rows) else self.lines[:0]
+        return name_rows(self.name, lines, self.is_text, self.files)
 
-    def find(self, spellings: Collection[str], usual: str | None = None) -> int | None:
+    def find(
+        self,
+        spellings: Collection[str],
+        usual: str | None = None,
+        remedy: str = "Remove or rename one",
+    ) -> int | None:
         """A column named `usual` wins over the other spellings."""
         found = [at for at, name in enumerate(self.names) if word(name) in spellings]
         found = [at for at in found if self.names[at] == usual] or found
         if len(found) > 1:
             both = some(self.names[at] for at in found)
-            raise self.fault(f"two columns could mean the same: {both}. Remove or rename one.")
+            raise self.fault(f"two columns could mean the same: {both}. {remedy}.")
         return found[0] if found else None
 
     def column(self, wanted: str, key: str) -> int:
         return find_column([[name] for name in self.names], wanted, key, self.name)
 
-    def residents(self, wanted: str | None, taken: Collection[int]) -> int:
-        """The column that `variable` names, or the only one that can hold the residents."""
+    def residents(self, wanted: OneOrMore | None, taken: Collection[int]) -> list[int]:
+        """The columns that `variable` names, or the only one that can hold the residents."""
         if wanted is not None:
-            return self.column(wanted, "variable")
+            return list(dict.fromkeys(self.column(name, "variable") for name in listed(wanted)))
         numeric = [
             at
             for at, column in enumerate(self.table.columns)
@@ -87,70 +104,144 @@ class Listing:
             raise self.fault(
                 f"cannot tell which column holds the residents. Name it with `variable`: {choices}."
             )
-        return found[0]
+        return found
 
     def only(self, rows: np.ndarray) -> "Listing":
-        table, written = (whole and whole.take(arrow(rows)) for whole in (self.table, self.written))
+        table = self.table.take(arrow(rows))
+        written = None if self.written is None else self.written.take(arrow(rows))
         return replace(self, table=table, lines=self.lines[rows], written=written)
 
+    def head(self, count: int) -> "Listing":
+        return replace(self, table=self.table[:count], lines=self.lines[:count], written=None)
+
     def encoded(self, at: int) -> Encoded:
-        column = self.table[at]
-        column = (
-            column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-        )
-        encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
-        return Encoded(np.from_dlpack(encoded.indices), encoded.dictionary)
+        column = decoded(self.table[at]).combine_chunks()
+        encoded = pc.dictionary_encode(column, null_encoding="encode")
+        return Encoded(as_numpy(encoded.indices), encoded.dictionary)
 
     def codes(self, at: int) -> tuple[np.ndarray, list]:
         codes, distinct = self.encoded(at)
         return codes, distinct.to_pylist()
 
     def is_missing(self, at: int) -> np.ndarray:
-        column = self.table[at]
-        missing = pc.is_null(column, nan_is_null=True)
+        def test(chunk: pa.Array) -> pa.Array:
+            missing = pc.is_null(chunk, nan_is_null=True)
+            is_text = pa.types.is_string(chunk.type)
+            return pc.or_(missing, pc.is_in(chunk, text_array(_EMPTY))) if is_text else missing
+
+        return as_flags(by_chunk(test, decoded(self.table[at])))
+
+    def ids(self, at: int) -> pa.ChunkedArray:
+        """A column as int64 or as text, with nulls where it is empty."""
+        if at not in self._ids:
+            column = comparable(self.table[at])
+            if pa.types.is_string(column.type) and (is_missing := self.is_missing(at)).any():
+                column = comparable(column.take(arrow(np.arange(len(self)), is_missing)))
+            self._ids[at] = column
+        return self._ids[at]
+
+    @cached_property
+    def _ids(self) -> dict[int, pa.ChunkedArray]:
+        return {}
+
+    def with_missing(self, at: int, marks: Collection[str]) -> "Listing":
+        """With the cells that have these values emptied. The mark -9 also stands for -9.0."""
+        column = decoded(self.table[at])
+        numbers = [float(mark) for mark in marks if re.fullmatch(_PLAIN, mark)]
         if pa.types.is_string(column.type):
-            missing = pc.or_kleene(missing, pc.match_substring_regex(column, "^(|NA|NaN|nan)$"))
-        return np.from_dlpack(missing.cast(pa.uint8()).combine_chunks()).view(bool)
+            whole = [f"{number:.0f}" for number in numbers if number.is_integer()]
+            values = text_array(
+                [*marks, *(f"{each}.{'0' * n}" for each in whole for n in range(1, 9))]
+            )
+        elif pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+            column, values = column.cast(pa.float64(), safe=False), arrow(np.array(numbers, float))
+        else:
+            return self
+        is_marked = by_chunk(lambda chunk: pc.is_in(chunk, values), column)
+        if not pc.any(is_marked).as_py():
+            return self
+
+        def emptied(table: pa.Table) -> pa.Table:
+            kept = decoded(table[at])
+            return table.set_column(
+                at, self.names[at], pc.if_else(is_marked, pa.nulls(len(self), kept.type), kept)
+            )
+
+        return replace(
+            self, table=emptied(self.table), written=self.written and emptied(self.written)
+        )
+
+    def _plain_numbers(self, at: int, expect: Expect) -> np.ndarray | None:
+        """The column's values if Arrow reads them as we would, and none is missing."""
+        column = decoded(self.table[at])
+        is_text = pa.types.is_string(column.type)
+        is_numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
+        if column.null_count or not (is_numeric or (is_text and self.decimal != ",")):
+            return None
+        try:
+            column[:100].cast(
+                pa.float64(), safe=False
+            )  # a failure is slow, so it should come early
+            values = as_numpy(by_chunk(lambda chunk: chunk.cast(pa.float64(), safe=False), column))
+        except pa.ArrowInvalid:
+            return None
+        if is_text and not (self.decimal or expect.small) and _may_mark_thousands(column):
+            return None
+        return None if np.isnan(values).any() else values
 
     def numbers(self, at: int, **expected: bool) -> np.ndarray:
         """A column as finite numbers, as `Expect` describes them."""
-        expect, column = Expect(**expected), self.table[at]
-        if len(rows := np.flatnonzero(self.is_missing(at))):
-            raise self.fault(f"a cell is empty: '{self.names[at]}' is missing. Fill it in.", rows)
-        is_plain = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
-        if pa.types.is_string(column.type) and self.decimal != ",":
-            is_plain = pc.all(pc.match_substring_regex(column, _PLAIN)).as_py()
-            # One number that can be read one way alone settles the mark for all.
-            if is_plain and not (self.decimal or expect.small):
-                unclear = pc.sum(pc.match_substring_regex(column, _EITHER_WAY)).as_py()
-                is_plain = not unclear or unclear < pc.sum(pc.match_substring(column, ".")).as_py()
-        if is_plain:
-            values = np.from_dlpack(column.cast(pa.float64(), safe=False).combine_chunks())
-            bad = ~(np.abs(values) <= 1e15) | (values < 0) & (not expect.signed)
-            if len(rows := np.flatnonzero(bad | expect.whole & (values != np.floor(values)))):
+        expect = Expect(**expected)
+        if (values := self._plain_numbers(at, expect)) is not None:
+            bad = (values > 1e15) | (values < (-1e15 if expect.signed else 0))
+            if len(
+                rows := np.flatnonzero(bad | (values != np.floor(values)) if expect.whole else bad)
+            ):
                 value = float(values[rows[0]])
                 raise self.fault(str(expect.problem(value, value)), rows)
             return values
+        if len(rows := np.flatnonzero(self.is_missing(at))):
+            raise self.fault(f"a cell is empty: '{self.names[at]}' is missing. Fill it in.", rows)
         codes, distinct = self.codes(at)
         cells: list[Cell] = [str(value).strip() for value in distinct]
 
         def fault(problem: str, cell: Cell) -> InputError:
             return self.fault(problem, np.flatnonzero(codes == cells.index(cell)))
 
+        # A long column with a stray word in it need not be parsed cell by cell to find that.
+        if len(cells) > _MANY_CELLS:
+            has_letters = pc.match_substring_regex(text_array(cast(list[str], cells)), _WORDY)
+            for index in np.flatnonzero(as_flags(has_letters))[:1]:
+                parse_cells([cells[index]], self.decimal or ".", expect, fault)
         point = self.decimal or decimal_mark(cells, expect, self.delimiter, fault)
         return np.array(parse_cells(cells, point, expect, fault))[codes]
 
+    def _as_carried(self, at: int) -> pa.ChunkedArray:
+        if not self.is_text:
+            return self.table[at]
+        if self.written is not None:
+            return _typed(self.written[at])
+        ids = self._ids.get(at)  # which spares parsing a long column twice
+        is_parsed = ids is not None and ids.type == pa.int64() and not ids.null_count
+        return ids if is_parsed else _typed(self.table[at])
+
     def carried(self, used: Collection[int | None]) -> dict[str, pa.ChunkedArray]:
-        """The other columns that have names. Text stays text, unless all of it is plain numbers."""
-        columns, accented = {}, []
-        table = self.table if self.written is None else self.written
-        for at, (name, column) in enumerate(zip(self.names, table.columns, strict=True)):
+        """The other columns that have names. Text stays text, unless all of it is plain numbers.
+
+        A name that stands twice gets a number the second time, unless its columns are equal.
+        """
+        columns: dict[str, pa.ChunkedArray] = {}
+        accented = []
+        for at, name in enumerate(self.names):
             if at in used or not name or name.startswith("Unnamed: "):
                 continue
-            if name in columns:
-                raise self.fault(f"two columns are named '{name}'. Rename one.")
-            columns[name] = _typed(column) if self.is_text else column
-            if self.unknown_encoding and not pc.all(pc.string_is_ascii(column)).as_py():
+            column = self._as_carried(at)
+            if name in columns and not column.equals(columns[name]):
+                numbered = (f"{self.names[at]}_{number}" for number in count(2))
+                name = next(free for free in numbered if free not in (*columns, *self.names))
+            columns[name] = column
+            is_text = self.unknown_encoding and pa.types.is_string(column.type)
+            if is_text and pc.all(pc.string_is_ascii(column)).as_py() is False:
                 accented.append(name)
         if self.unknown_encoding and accented:
             self._check_encoding(self.unknown_encoding, accented)
@@ -158,7 +249,7 @@ class Listing:
 
     def _check_encoding(self, path: Path, columns: list[str]) -> None:
         try:
-            text.decode(path.read_bytes(), self.name)
+            text.decode(text.read_bytes(path, sys.maxsize), self.name)
         except InputError:
             for column in columns:
                 warn(
@@ -182,114 +273,44 @@ class Listing:
         return self.only(np.arange(len(self) - 1))
 
 
+def _may_mark_thousands(column: pa.ChunkedArray) -> bool:
+    """One number that can be read one way alone settles the mark for all."""
+    for chunk in [column[:1000].combine_chunks(), *column.chunks]:
+        if (bytes_of(chunk) == ord(".")).any():
+            is_unclear = pc.match_substring_regex(chunk, _EITHER_WAY)
+            if pc.any(pc.and_not(pc.match_substring(chunk, "."), is_unclear)).as_py():
+                return False
+    return any((bytes_of(chunk) == ord(".")).any() for chunk in column.chunks)
+
+
 def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Codes such as 007 stay text."""
-    column = pc.if_else(pc.equal(column, ""), None, column)
+    if not pc.min(pc.binary_length(column)).as_py():
+        column = pc.if_else(pc.equal(column, ""), None, column)
+    if column.null_count == len(column):
+        return column
+    if (integers := as_plain_integers(column)) is not None:
+        return integers
     for pattern, kind in (
-        ("^-?(0|[1-9][0-9]{0,17})$", pa.int64()),
         (r"^-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]+)?$", pa.float64()),
         ("^([Tt]rue|TRUE|[Ff]alse|FALSE)$", pa.bool_()),
     ):
-        if pc.all(pc.match_substring_regex(column, pattern)).as_py():
+        fits = partial(pc.match_substring_regex, pattern=pattern)
+        if all(
+            pc.all(by_chunk(fits, part), min_count=0).as_py() for part in (column[:100], column)
+        ):
             return column.cast(kind)
     return column
 
 
-def _headed(table: Table, spellings: Sequence[Collection[str]]) -> Table:
-    """The header is the first row that names most of the columns sought."""
-
-    def score(at: int) -> int:
-        headings = set(map(word, table.rows[at].cells))
-        return sum(not headings.isdisjoint(of_column) for of_column in spellings)
-
-    top = max(range(min(len(table.rows), 20)), key=score)
-    is_data = not score(top) and all(map(is_number, table.rows[0].cells))
-    return table.below(0 if is_data else top + 1)
+def picked_rows(listing: Listing, key: str, wanted: OneOrMore) -> np.ndarray:
+    codes, distinct = listing.codes(listing.column(key, "where"))
+    cells = [label(value) if isinstance(value, float) else str(value) for value in distinct]
+    chosen = matching(cells, key, wanted, listing.name)
+    return np.array([cell in chosen for cell in cells])[codes]
 
 
-def _text_array(texts: Sequence[str]) -> pa.Array:
-    encoded = list(map(str.encode, texts))
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    return pa.StringArray.from_buffers(len(texts), *map(pa.py_buffer, (offsets, b"".join(encoded))))
-
-
-def _spelled(cell: Cell) -> str:
-    """A workbook's number gets a fourth decimal if it has three, so that it is read one way."""
-    if isinstance(cell, str):
-        return cell
-    spelled = repr(cell).removesuffix(".0")
-    return spelled + "0" * (len(spelled.partition(".")[2]) == 3)
-
-
-def _from_rows(table: Table, names: list[str]) -> Listing:
-    columns = list(zip(*(row.cells for row in table.rows), strict=True))
-
-    def listed(spell: Callable[[Cell], str]) -> pa.Table:
-        return pa.Table.from_arrays(
-            [_text_array(list(map(spell, cells))) for cells in columns], names
-        )
-
-    is_changed = any(Cleaned in map(type, column) for column in columns)
-    written = listed(lambda cell: getattr(cell, "written", _spelled(cell))) if is_changed else None
-    lines = np.array([row.line for row in table.rows])
-    marks = table.delimiter, table.decimal
-    return Listing(table.name, listed(_spelled), lines, True, *marks, written)
-
-
-def _long_text(source: TableFile, spellings: Sequence[Collection[str]]) -> Listing | None:
-    """A long, regular text through Arrow's reader; None for one that needs the patient path."""
-    from pyarrow import csv
-
-    if source.path.stat().st_size <= _HEAD or b"\0" in text.first_bytes(source.path):
-        return None
-    head = _headed(read_table(source, _HEAD), spellings)
-    numbered, first = [str(at) for at in range(head.width)], head.rows[0].line
-    try:
-        table = csv.read_csv(
-            source.path,
-            csv.ReadOptions(
-                skip_rows=first - 1, column_names=numbered, encoding=source.encoding or "utf8"
-            ),
-            csv.ParseOptions(delimiter=head.delimiter or " ", ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=dict.fromkeys(numbered, pa.string())),
-        )
-    except (pa.ArrowException, UnicodeError):
-        return None
-    columns = [pc.utf8_trim_whitespace(column) for column in table.columns]
-    listing = Listing(
-        head.name,
-        pa.Table.from_arrays(columns, head.names),
-        np.arange(len(table)) + first,
-        True,
-        head.delimiter,
-        head.decimal,
-    )
-    if pc.any(pc.starts_with(columns[0], "#")).as_py():
-        return None
-    blank = np.logical_and.reduce([listing.is_missing(at) for at in range(head.width)])
-    return listing.only(np.flatnonzero(~blank)) if blank.any() else listing
-
-
-def picked(listing: Listing, where: Mapping[str, str] | None) -> Listing:
+def picked(listing: Listing, where: Mapping[str, OneOrMore] | None) -> Listing:
     for key, wanted in (where or {}).items():
-        codes, distinct = listing.codes(listing.column(key, "where"))
-        cells = [label(value) if isinstance(value, float) else str(value) for value in distinct]
-        chosen = matching(cells, key, wanted, listing.name)
-        listing = listing.only(np.flatnonzero(np.array([cell in chosen for cell in cells])[codes]))
+        listing = listing.only(np.flatnonzero(picked_rows(listing, key, wanted)))
     return listing
-
-
-def read_listing(source: TableFile, *spellings: Collection[str]) -> Listing:
-    """`spellings` are those of each column that the caller looks for, which find the header."""
-    if (table := read_arrow(source)) is not None:
-        listing = Listing(source_name(source), table, np.arange(len(table)), False)
-        if not len(listing):
-            raise listing.fault("there is nothing below the header. Add the rows.")
-    elif (long := _long_text(source, spellings)) is not None:
-        listing = long
-    else:
-        headed = _headed(read_table(source.model_copy(update={"where": None})), spellings)
-        listing = _from_rows(headed, headed.names)
-        if headed.delimiter and not source.encoding:
-            listing = replace(listing, unknown_encoding=source.path)
-    return picked(listing, source.where)

@@ -5,10 +5,14 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from usn_gpu.errors import InputError
+import numpy as np
+
+from usn_gpu.config.sections import TableFile
+from usn_gpu.errors import InputError, warn
 from usn_gpu.inputs.tables.cells import Cell
 from usn_gpu.support.text import FLAG
 
+_FEWEST_WHOLE = 0.03  # true numbers with three decimals are whole one time in a thousand
 _NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)? ?%?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3} ?%?")
 _SPACED_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
@@ -109,3 +113,20 @@ def parse_cells(cells: Iterable[Cell], point: str, expect: Expect, fault: Fault)
                 raise fault(problem, cell)
             values[cell] = value  # type: ignore[assignment]
     return [values[cell] for cell in cells]
+
+
+def warn_of_thousands(counts: np.ndarray, name: str, column: str, source: TableFile) -> None:
+    """For counts such as 11.412 beside 7, as a spreadsheet makes of 11,412 in another locale."""
+    counts = counts[counts > 0]
+    is_whole = counts == np.floor(counts)
+    thousandths = 1000 * counts[~is_whole]
+    if source.gives("decimal") or not len(thousandths) or is_whole.mean() < _FEWEST_WHOLE:
+        return
+    have_three_decimals = np.abs(thousandths - np.rint(thousandths)).max() < 1e-6
+    need_all_three = np.mean(np.rint(thousandths) % 10 > 0) > 0.5
+    if have_three_decimals and need_all_three and thousandths.min() > 1000 and counts.max() < 1000:
+        warn(
+            f"{name}: '{column}' has counts such as {thousandths[0] / 1000:g} beside "
+            f"{counts[is_whole][0]:g}, whose point is read as a decimal mark. If it separates "
+            'thousands, write them without it; if not, add `decimal: "."` beside `file`.'
+        )

@@ -9,12 +9,13 @@ from itertools import takewhile
 
 import numpy as np
 
-from usn_gpu.config.sections import TableFile
-from usn_gpu.errors import InputError, some, suggest
+from usn_gpu.config.sections import OneOrMore, TableFile, listed
+from usn_gpu.errors import InputError, some, suggest, warn
 from usn_gpu.inputs.tables.cells import Cell, Row, read_sheet
 from usn_gpu.inputs.tables.numbers import Expect, decimal_mark, is_number, label, parse_cells
 from usn_gpu.inputs.tables.vocabulary import TOTALS, word
 from usn_gpu.scenario.band_labels import is_plain_number, parse_band
+from usn_gpu.support.spelling import name_rows
 from usn_gpu.support.text import FLAG, folded
 
 TOO_MANY_CELLS = (
@@ -43,9 +44,13 @@ def counts_up(texts: Sequence[str]) -> bool:
     return all(float(text) == float(texts[0]) + step for step, text in enumerate(texts))
 
 
-def matching(found: Iterable[Cell], key: str, wanted: str, name: str) -> set[Cell]:
+def matching(found: Iterable[Cell], key: str, wanted: OneOrMore, name: str) -> set[Cell]:
     """The values that `where` picks: the same text, or failing that the same but for its case."""
     found = list(dict.fromkeys(found))
+    return {cell for one in listed(wanted) for cell in _matching_one(found, key, one, name)}
+
+
+def _matching_one(found: list[Cell], key: str, wanted: str, name: str) -> set[Cell]:
     for form in (str, lambda text: folded(text).removesuffix(".0").lstrip("0")):
         if picked := {cell for cell in found if form(label(cell)) == form(wanted) and cell != ""}:
             return picked
@@ -54,6 +59,16 @@ def matching(found: Iterable[Cell], key: str, wanted: str, name: str) -> set[Cel
         f"{name} has no row whose {key} is '{wanted}'.{suggest(wanted, texts)} "
         f"Values include: {some(texts)}."
     )
+
+
+def warn_of_comments(source: TableFile, name: str, lines: Sequence[int]) -> None:
+    """For lines that begin with #, but have all the cells of a row."""
+    if lines and not source.gives("comments"):
+        warn(
+            f"{name_rows(name, np.array(lines), is_text=True)}: a full row begins with #, and is "
+            "left out as a comment. Beside `file`, add `comments: false` to read such rows, or "
+            "`comments: true` if this is right."
+        )
 
 
 def find_column(names: Sequence[Collection[str]], wanted: str, key: str, name: str) -> int:
@@ -175,7 +190,7 @@ def _is_remark(row: Row, width: int) -> bool:
     return is_key or bool(_NUMBERED_NOTE.match(first)) or (prose and not first[0].isdigit())
 
 
-def _without_notes(rows: list[Row]) -> list[Row]:
+def without_notes(rows: list[Row]) -> list[Row]:
     width = Counter(len(row.cells) for row in rows[:200]).most_common(1)[0][0] if rows else 0
     for back, row in enumerate(reversed(rows[-40:]), 1):
         is_rule = len(row.cells) == 1 and re.fullmatch("_{3,}", label(row.cells[0]))
@@ -191,7 +206,7 @@ def _without_notes(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _picked(table: Table, where: dict[str, str]) -> Table:
+def _picked(table: Table, where: dict[str, OneOrMore]) -> Table:
     """The rows that `where` picks, without its columns, which have no more to say."""
     keys = {word(key) for key in where}
     top = max(
@@ -219,14 +234,19 @@ def _only(columns: list[int], table: Table, rows: list[Row]) -> Table:
     return replace(table, rows=[Row(row.line, [row.cells[at] for at in columns]) for row in rows])
 
 
-def read_table(source: TableFile, head: int | None = None) -> Table:
-    """`head` limits text to its first bytes, and leaves `where` to the caller."""
-    name, rows, delimiter = read_sheet(source, head)
-    rows = _without_notes(rows)
-    if not any(map(has_number, rows)):
-        raise InputError(f"{name} holds no table of numbers. Check that it is the right file.")
+def read_table(source: TableFile, head: int | None = None, may_be_text: bool = False) -> Table:
+    """`head` limits text to its first bytes, and leaves `where` to the caller.
+
+    `may_be_text` allows a table whose rows hold labels alone.
+    """
+    name, rows, delimiter, comments = read_sheet(source, head)
+    sample = [row for row in rows[:200] if len(row.cells) > 1]
+    if not (may_be_text and len(sample) > 2 * sum(map(has_number, sample)) + 1):
+        rows = without_notes(rows)
+        if not any(map(has_number, rows)):
+            raise InputError(f"{name} holds no table of numbers. Check that it is the right file.")
+        sample = [row for row in rows[:200] if has_number(row)] or rows[:200]
     # A title fills fewer cells than the rows below it; a header may lack only its corner.
-    sample = [row for row in rows[:200] if has_number(row)]
     filled = Counter(len(row.cells) - row.cells.count("") for row in reversed(sample))
     needed, titles = max(filled.most_common(1)[0][0] - 1, min(2, max(filled))), []
     while len(rows[0].cells) - rows[0].cells.count("") < needed:
@@ -241,6 +261,10 @@ def read_table(source: TableFile, head: int | None = None) -> Table:
         if len(row.cells) > width:
             raise table.fault(TOO_MANY_CELLS, row)
         row.cells.extend([""] * (width - len(row.cells)))
+    if not head:
+        full = (row for row in comments if max(needed, 2) <= len(row.cells) <= width)
+        body = (row for row in full if row.line > rows[0].line)
+        warn_of_comments(source, name, [row.line for row in body if has_number(row) or may_be_text])
     used = [column for column in range(width) if any(row.cells[column] != "" for row in rows)]
     if len(used) < width:
         titles = [Row(line, cells[used[0] :]) for line, cells in titles]

@@ -54,3 +54,17 @@ def to_normals(logarithm: np.ndarray, tangent: np.ndarray, sigma: float, out: np
 def round_off(fitness: np.ndarray, unit: float) -> None:
     for person in range(len(fitness)):
         fitness[person] = max(np.rint(fitness[person] * (1 / unit)), 1.0) * unit
+
+
+@compiled
+def merge_pieces(
+    age: np.ndarray, starts: np.ndarray, stops: np.ndarray, first_piece: np.ndarray, out: np.ndarray
+) -> None:
+    """From ages by piece and tile to ages by group and tile. A group is a run of pieces."""
+    done = 0
+    for group in range(len(first_piece) - 1):
+        for tile in range(starts.shape[1]):
+            for piece in range(first_piece[group], first_piece[group + 1]):
+                for person in range(starts[piece, tile], stops[piece, tile]):
+                    out[at(done)] = age[at(person)]
+                    done += 1

@@ -1,21 +1,26 @@
 """A grid from a table of cells: by x and y, by longitude and latitude, or by INSPIRE ids."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyproj import CRS
 from rasterio import Affine
 from rasterio.windows import Window
 
-from usn_gpu.config.schema import TerritoryConfig
 from usn_gpu.config.sections import TableFile
-from usn_gpu.errors import some
+from usn_gpu.config.territory import TerritoryConfig
+from usn_gpu.errors import InputError, some
 from usn_gpu.inputs.geo.raster.grid import Grid
+from usn_gpu.inputs.geo.raster.points import Points
 from usn_gpu.inputs.geo.tiles import check_once_each
 from usn_gpu.inputs.tables import vocabulary as words
-from usn_gpu.inputs.tables.listing import Listing, read_listing
+from usn_gpu.inputs.tables.listing import Listing
+from usn_gpu.inputs.tables.numbers import warn_of_thousands
+from usn_gpu.inputs.tables.read_listing import read_listing
 from usn_gpu.inputs.tables.vocabulary import LAT, LON, word
 from usn_gpu.scenario.projection import parse_crs
 
@@ -24,6 +29,7 @@ _Y = re.compile(r"(y|north|northing)(_\w+)?|\w+_y|ycoord")
 _CORNER = re.compile(r"(^|_)(llc?|sw|min|corner)(_|$)")
 # As in CRS3035RES1000mN2300000E4400000, and the older 1kmN2300E4400, whose zeros are cut.
 _INSPIRE = r"(?:CRS(?P<crs>\d+)RES)?(?P<size>\d+)(?P<unit>k?m)N(?P<north>\d+)E(?P<east>\d+)$"
+_MOST_STRAYS = 0.25  # of the cells; with more of them off the grid, there is no grid
 _OFF_GRID = 0.05  # of a cell, as rounded coordinates may be
 
 
@@ -83,62 +89,40 @@ def _coordinates(listing: Listing) -> _CoordinateColumns:
     return _CoordinateColumns(lon, lat, True)
 
 
-class CellTable(Grid):
-    def __init__(self, listing: Listing, config: TerritoryConfig, crs: str | None = None) -> None:
-        self.name = listing.name
-        first = [str(column[0].as_py()) for column in listing.table.columns]
-        ids = [at for at, cell in enumerate(first) if re.search(_INSPIRE, cell)]
-        if ids:
-            x, y, width, crs = _from_ids(listing, ids[0])
-            height, used = width, ids
-        else:
-            *used, in_degrees = _coordinates(listing)
-            small = in_degrees or bool(config.crs and parse_crs(config.crs, "`crs`").is_geographic)
-            x, y = (listing.numbers(at, signed=True, small=small) for at in used)
-            width, height = _spacing(x) or _spacing(y), _spacing(y) or _spacing(x)
-            crs = crs or config.crs or ("EPSG:4326" if in_degrees else None)
-            if not width:
-                raise self.fault("has one cell, whose size is unknown. Give it as `tiles`.")
-            if _CORNER.search(word(listing.names[used[0]])):
-                x, y = x + width / 2, y + height / 2
-        if crs is None:
-            raise self.fault("has no CRS. Give it as `crs`, such as `crs: EPSG:3035`.")
-        self.crs = parse_crs(crs, self.name)
-        if config.crs and not self.crs.equals(
-            parse_crs(config.crs, "`crs`"), ignore_axis_order=True
-        ):
-            raise self.fault(f"is in {self.crs.name}, not {config.crs}. Remove `crs`.")
-        if self.crs.is_geographic and (np.abs(y).max() > 90 or np.abs(x).max() > 360):
-            raise self.fault(
-                f"is not in degrees, so {self.crs.name} does not fit. Give its true `crs`."
-            )
-        col, row = (x - x.min()) / width, (y.max() - y) / height
-        off = np.maximum(np.abs(col - np.rint(col)), np.abs(row - np.rint(row))) > _OFF_GRID
-        if off.any() or max(col.max(), row.max()) > 2**30:
-            raise listing.fault(
-                "the cells do not lie on one regular grid. Check them.", np.flatnonzero(off)
-            )
-        col, row = np.rint(col).astype(np.int64), np.rint(row).astype(np.int64)
-        check_once_each(listing, row, col, "cell")
-        at = listing.residents(config.variable, used) if any(listing.names) else 2
-        self.variable = listing.names[at] or "column 3"
-        values = self.residents(listing, at, config.nodata)
-        self.affine = Affine(width, 0, x.min() - width / 2, 0, -height, y.max() + height / 2)
-        self.width, self.height = int(col.max()) + 1, int(row.max()) + 1
-        order = np.argsort(row, kind="stable")
-        self._row, self._col, self._values = row[order], col[order], values[order]
+class Counts(NamedTuple):
+    variable: str
+    values: np.ndarray
 
-    @staticmethod
-    def residents(listing: Listing, at: int, nodata: float | None) -> np.ndarray:
+
+def read_counts(
+    listing: Listing, taken: Collection[int], config: TerritoryConfig, source: TableFile
+) -> Counts:
+    """The residents of each row. `taken` are the columns that hold something else."""
+    summed = listing.residents(config.variable, taken) if any(listing.names) else [2]
+    total = np.zeros(len(listing))
+    for at in summed:
         # In single precision, as a raster would hold them, where that loses no resident.
         values = listing.numbers(at, signed=True)
-        values = np.where(values == nodata, 0, np.where(values < 2**24, np.float32(values), values))
+        warn_of_thousands(values, listing.name, listing.names[at], source)
+        rounded = np.where(values < 2**24, np.float32(values), values)
+        values = np.where(values == config.nodata, 0, rounded)
         if len(rows := np.flatnonzero(values < 0)):
             value = f"{values[rows[0]]:g}"
             raise listing.fault(
                 f"{value} is negative. If it marks missing data, add `nodata: {value}`.", rows
             )
-        return values
+        total += values
+    return Counts(" + ".join(listing.names[at] or "column 3" for at in summed), total)
+
+
+class CellTable(Grid):
+    def __init__(
+        self, name: str, counts: Counts, row: np.ndarray, col: np.ndarray, affine: Affine, crs: CRS
+    ) -> None:
+        self.name, self.variable, self.affine, self.crs = name, counts.variable, affine, crs
+        self.width, self.height = int(col.max()) + 1, int(row.max()) + 1
+        order = np.argsort(row, kind="stable")
+        self._row, self._col, self._values = row[order], col[order], counts.values[order]
 
     def read(self, window: Window, wanted: np.ndarray | None) -> np.ndarray:
         (top, bottom), (left, right) = window.toranges()
@@ -149,5 +133,65 @@ class CellTable(Grid):
         return values if wanted is None else values * wanted
 
 
-def read_cells(source: TableFile, config: TerritoryConfig) -> CellTable:
-    return CellTable(read_listing(source, {"x"}, {"y"}, LON, LAT, words.RESIDENTS), config)
+def _checked_crs(
+    name: str, found: str | None, config: TerritoryConfig, x: np.ndarray, y: np.ndarray
+) -> CRS:
+    if found is None:
+        raise InputError(f"{name} has no CRS. Give it as `crs`, such as `crs: EPSG:3035`.")
+    crs = parse_crs(found, name)
+    if config.crs and not crs.equals(parse_crs(config.crs, "`crs`"), ignore_axis_order=True):
+        raise InputError(f"{name} is in {crs.name}, not {config.crs}. Remove `crs`.")
+    if crs.is_geographic and (np.abs(y).max() > 90 or np.abs(x).max() > 360):
+        raise InputError(
+            f"{name} is not in degrees, so {crs.name} does not fit. Give its true `crs`."
+        )
+    return crs
+
+
+def from_cells(
+    listing: Listing, config: TerritoryConfig, source: TableFile, crs_name: str | None = None
+) -> CellTable | Points:
+    first = [str(column[0].as_py()) for column in listing.table.columns]
+    if used := [at for at, cell in enumerate(first) if re.search(_INSPIRE, cell)]:
+        x, y, width, crs_name = _from_ids(listing, used[0])
+        height = width
+    else:
+        *used, in_degrees = _coordinates(listing)
+        small = in_degrees or bool(config.crs and parse_crs(config.crs, "`crs`").is_geographic)
+        x, y = (listing.numbers(at, signed=True, small=small) for at in used)
+        width, height = _spacing(x) or _spacing(y), _spacing(y) or _spacing(x)
+        crs_name = crs_name or config.crs or ("EPSG:4326" if in_degrees else None)
+        if not width:
+            raise InputError(
+                f"{listing.name} has one cell, whose size is unknown. Give it as `tiles`."
+            )
+        if _CORNER.search(word(listing.names[used[0]])):
+            x, y = x + width / 2, y + height / 2
+    crs = _checked_crs(listing.name, crs_name, config, x, y)
+    col, row = (x - x.min()) / width, (y.max() - y) / height
+    off = np.maximum(np.abs(col - np.rint(col)), np.abs(row - np.rint(row))) > _OFF_GRID
+    if off.any() or max(col.max(), row.max()) > 2**30:
+        if _is_nearly_a_grid(x, y):
+            raise listing.fault(
+                "the cells do not lie on one regular grid. Check them.", np.flatnonzero(off)
+            )
+        check_once_each(listing, y, x, "cell")
+        variable, values = read_counts(listing, used, config, source)
+        return Points(listing.name, variable, np.array([x, y]), values, crs, config)
+    col, row = np.rint(col).astype(np.int64), np.rint(row).astype(np.int64)
+    check_once_each(listing, row, col, "cell")
+    affine = Affine(width, 0, x.min() - width / 2, 0, -height, y.max() + height / 2)
+    return CellTable(
+        listing.name, read_counts(listing, used, config, source), row, col, affine, crs
+    )
+
+
+def _is_nearly_a_grid(x: np.ndarray, y: np.ndarray) -> bool:
+    """On a grid, most cells share their x with another, and their y with a third."""
+    lone = (np.count_nonzero(np.unique(axis, return_counts=True)[1] == 1) for axis in (x, y))
+    return int(max(lone)) <= max(_MOST_STRAYS * len(x), 4)
+
+
+def read_cells(source: TableFile, config: TerritoryConfig) -> CellTable | Points:
+    listing = read_listing(source, {"x"}, {"y"}, LON, LAT, words.RESIDENTS)
+    return from_cells(listing, config, source)

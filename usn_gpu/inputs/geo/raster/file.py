@@ -11,9 +11,9 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.config.territory import TerritoryConfig
 from usn_gpu.errors import InputError, quiet_libraries, some, warn
-from usn_gpu.inputs.geo.archive import only_member
+from usn_gpu.inputs.geo.archive import LEAVE_NO_FILE, only_member, unpacked
 from usn_gpu.inputs.geo.raster.grid import Grid
 from usn_gpu.inputs.tables.vocabulary import residents_among
 from usn_gpu.scenario.projection import parse_crs
@@ -30,7 +30,13 @@ class _Pixels(NamedTuple):
 
 
 class RasterFile(Grid):
-    def __init__(self, name: str, dataset: rasterio.DatasetReader, config: TerritoryConfig) -> None:
+    def __init__(
+        self,
+        name: str,
+        dataset: rasterio.DatasetReader,
+        config: TerritoryConfig,
+        variable: str | None,
+    ) -> None:
         self.name, self._dataset, self._nodata = name, dataset, config.nodata
         self.affine, self.width, self.height = dataset.transform, dataset.width, dataset.height
         if (
@@ -39,21 +45,21 @@ class RasterFile(Grid):
             or self.affine.is_degenerate
         ):
             raise self.fault("does not say where its pixels are. Use a georeferenced raster.")
-        self._band = self._choose_band(config)
+        self._band = self._choose_band(config.band, variable)
         self.variable = dataset.tags(1).get("NETCDF_VARNAME") or f"band {self._band}"
         self.crs = self._choose_crs(config.crs)
 
-    def _choose_band(self, config: TerritoryConfig) -> int:
+    def _choose_band(self, chosen: int | None, variable: str | None) -> int:
         dataset = self._dataset
         meanings = [
             dataset.descriptions[band - 1]
             or " ".join(value for key, value in dataset.tags(band).items() if "NETCDF_DIM" in key)
             for band in dataset.indexes
         ]
-        named = [band for band, text in enumerate(meanings, 1) if text == config.variable]
-        if config.variable not in (None, dataset.tags(1).get("NETCDF_VARNAME"), *meanings):
-            raise self.fault(f"has no variable '{config.variable}'. Remove `variable`.")
-        band = config.band or next(iter(named), 1 if dataset.count == 1 else 0)
+        named = [band for band, text in enumerate(meanings, 1) if text == variable]
+        if variable not in (None, dataset.tags(1).get("NETCDF_VARNAME"), *meanings):
+            raise self.fault(f"has no variable '{variable}'. Remove or correct its name.")
+        band = chosen or next(iter(named), 1 if dataset.count == 1 else 0)
         if not 0 < band <= dataset.count:
             choices = some(f"{at} ({text})" for at, text in enumerate(meanings, 1) if text)
             raise self.fault(
@@ -133,12 +139,15 @@ class RasterFile(Grid):
         return values
 
 
-def _gdal_path(path: Path) -> str:
-    if path.suffix.lower() == ".gz":
-        return f"/vsigzip/{path}"
-    if path.suffix.lower() != ".zip":
-        return str(path)
-    return only_member(path, (".tif", ".tiff", ".asc"))
+@contextmanager
+def _gdal_path(path: Path) -> Iterator[str]:
+    if path.name.lower().endswith((".gpkg.gz", ".nc.gz")):  # their libraries need a real file
+        with unpacked(path) as copy:
+            yield str(copy)
+    elif path.suffix.lower() == ".zip":
+        yield only_member(path, (".tif", ".tiff", ".asc"))
+    else:
+        yield f"/vsigzip/{path}" if path.suffix.lower() == ".gz" else str(path)
 
 
 def _variable(
@@ -164,13 +173,14 @@ def _variable(
 
 
 @contextmanager
-def open_raster(path: Path, config: TerritoryConfig) -> Iterator[RasterFile]:
+def open_raster(path: Path, config: TerritoryConfig, variable: str | None) -> Iterator[RasterFile]:
     try:
-        with quiet_libraries():  # about georeferencing, which we check
-            dataset = _variable(rasterio.open(_gdal_path(path)), path, config.variable)
         # GDAL would otherwise keep a twentieth of the machine's memory in blocks read once.
-        with dataset, rasterio.Env(GDAL_CACHEMAX=256 << 20):
-            yield RasterFile(str(path), dataset, config)
+        with rasterio.Env(GDAL_CACHEMAX=256 << 20, **LEAVE_NO_FILE), _gdal_path(path) as name:
+            with quiet_libraries():  # about georeferencing, which we check
+                dataset = _variable(rasterio.open(name), path, variable)
+            with dataset:
+                yield RasterFile(str(path), dataset, config, variable)
     except (RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
         raise InputError(
             f"{path} cannot be read as a raster ({error.__cause__ or error}). "

@@ -1,5 +1,7 @@
 """Counts on a regular grid, from whichever kind of file."""
 
+from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +22,11 @@ class Grid:
     width: int
     height: int
     crs: CRS
+
+    @property
+    def extent(self) -> tuple[Affine, int, int]:
+        """Grids that agree in this have the same pixels."""
+        return self.affine, self.width, self.height
 
     def fault(self, problem: str) -> InputError:
         return InputError(f"{self.name} {problem}")
@@ -51,3 +58,28 @@ class Grid:
         if not found.any():
             raise self.fault(f"lies outside the area of {self.crs.name}. Check its CRS.")
         return lon[found], np.clip(lat[found], -90, 90)
+
+
+class Summed(Grid):
+    """Grids of the same pixels, such as one for each age and sex."""
+
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        self._grids, first = grids, grids[0]
+        if others := [grid for grid in grids if grid.extent != first.extent]:
+            raise others[0].fault(f"has other pixels for {others[0].variable}. Sum one grid's.")
+        self.name = " and ".join(dict.fromkeys(grid.name for grid in grids))
+        self.variable = " + ".join(dict.fromkeys(grid.variable for grid in grids))
+        self.crs, (self.affine, self.width, self.height) = first.crs, first.extent
+
+    @classmethod
+    def of(cls, grids: Sequence[Grid]) -> Grid:
+        return cls(grids) if grids[1:] else grids[0]
+
+    def labels(self) -> list[str]:
+        return [label for grid in self._grids for label in grid.labels()]
+
+    def read(self, window: Window, wanted: np.ndarray | None) -> np.ndarray:
+        return reduce(np.add, (grid.read(window, wanted) for grid in self._grids))
+
+    def missing(self, window: Window) -> np.ndarray:
+        return reduce(np.logical_and, (grid.missing(window) for grid in self._grids))

@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import CRS
 from rasterio import Affine
 
+from usn_gpu.errors import InputError
 from usn_gpu.scenario.projection import (
     DEGREES,
     EARTH,
@@ -46,12 +47,21 @@ def _anchor(edge: float, pixel: float) -> float:
 
 
 def choose_lattice(
-    crs: CRS, affine: Affine, covering: np.ndarray, outline: np.ndarray | None, tile_size: float
+    crs: CRS, affine: Affine, over_grid: np.ndarray, outline: np.ndarray | None, tile_size: float
 ) -> Lattice:
-    """`covering` holds the lon and lat of points over the grid, `outline` the boundary's."""
-    lon, lat = covering
+    """`over_grid` holds the lon and lat of points over the grid, `outline` the boundary's."""
+    lon, lat = over_grid
     ground = local_projection(*((lon, lat) if outline is None else outline.T))
     if affine.b or affine.d or not _is_true(crs, lon, lat):
         return Lattice(ground, (0.0, 0.0), tile_size, ground)
     anchor = _anchor(affine.c, affine.a), _anchor(affine.f, affine.e)
     return Lattice(crs, anchor, tile_size, ground)
+
+
+def covering(name: str, crs: CRS, bounds: np.ndarray) -> np.ndarray:
+    """The lon and lat of points that are spread over the box around these bounds."""
+    x, y = np.meshgrid(*np.linspace(np.nanmin(bounds[:, :2], 0), np.nanmax(bounds[:, 2:], 0), 5).T)
+    points = np.array(transformer(crs, DEGREES).transform(x.ravel(), y.ravel()))
+    if not (np.abs(points[1]) <= 90).all():
+        raise InputError(f"{name} lies outside the area of {crs.name}. Check its CRS.")
+    return points

@@ -6,13 +6,15 @@ import shapely
 from rasterio import Affine
 
 from usn_gpu.compute.chunks import spans
-from usn_gpu.config.schema import GridFile, TerritoryConfig
+from usn_gpu.config.territory import GridFile, TerritoryConfig
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.geo.boundary import Boundary, polygon_parts
 from usn_gpu.inputs.geo.raster import clip
-from usn_gpu.inputs.geo.raster.cells import CellTable
+from usn_gpu.inputs.geo.raster.cells import from_cells, read_counts
 from usn_gpu.inputs.geo.raster.grid import Grid
-from usn_gpu.inputs.geo.raster.lattice import choose_lattice
+from usn_gpu.inputs.geo.raster.lattice import Lattice, choose_lattice, covering
+from usn_gpu.inputs.geo.raster.overlap import warn_of_overlap
+from usn_gpu.inputs.geo.raster.points import Points
 from usn_gpu.inputs.geo.raster.tally import Tally
 from usn_gpu.inputs.geo.vectors import read_features
 from usn_gpu.inputs.tables.listing import Listing, picked
@@ -23,19 +25,23 @@ _SHAPES_AT_ONCE = 1 << 15
 
 class Areas:
     def __init__(
-        self, shapes: np.ndarray, listing: Listing, crs: str, config: TerritoryConfig
+        self,
+        shapes: np.ndarray,
+        listing: Listing,
+        crs: str,
+        config: TerritoryConfig,
+        source: GridFile,
     ) -> None:
         self.name, self._config, self._crs = listing.name, config, parse_crs(crs, listing.name)
-        at = listing.residents(config.variable, ())
-        self.variable, self._values = (
-            listing.names[at],
-            CellTable.residents(listing, at, config.nodata),
-        )
+        self.variable, self._values = read_counts(listing, (), config, source)
         self._shapes = shapely.make_valid(shapes)
         if len(rows := np.flatnonzero(~(shapely.area(self._shapes) > 0) & (self._values > 0))):
             raise listing.fault("residents stand in a feature without an area. Correct it.", rows)
+        # A `where` that leaves areas on top of each other has not settled anything.
+        if not (config.gives("combine") or (source.gives("where") and not source.where)):
+            warn_of_overlap(self._shapes, self._values, listing)
 
-    def tally(self, boundary: Boundary | None) -> Tally:
+    def tally(self, boundary: Boundary | None, lattice: Lattice | None) -> Tally:
         shapes, values, config = self._shapes, self._values, self._config
         whole = shapely.bounds(shapes)
         if boundary:
@@ -49,7 +55,7 @@ class Areas:
                 reach = area.buffer(config.tile_size / metres)
             near = shapely.intersects(reach, shapes)
             if not near.any():
-                raise clip.misses(boundary, self.name, *self._covering(whole))
+                raise clip.misses(boundary, self.name, *covering(self.name, self._crs, whole))
             shapes, values = shapes[near], values[near]
         west, south, east, _ = (bounds := shapely.bounds(shapes)).T
         are_squares = np.allclose(shapely.area(shapes), (east[0] - west[0]) ** 2)
@@ -57,8 +63,8 @@ class Areas:
         side = east[0] - west[0]
         affine = Affine(side, 0, west[0], 0, side, south[0]) if are_squares else Affine.identity()
         outline = shapely.get_coordinates(boundary.to(DEGREES)) if boundary else None
-        lattice = choose_lattice(
-            self._crs, affine, self._covering(bounds), outline, config.tile_size
+        lattice = lattice or choose_lattice(
+            self._crs, affine, covering(self.name, self._crs, bounds), outline, config.tile_size
         )
         if config.unit == "per_km2":
             convert = transformer(self._crs, lattice.ground).transform
@@ -74,19 +80,8 @@ class Areas:
             tally.add_shapes(parts[span], residents[span], self._crs)
         return tally
 
-    def _covering(self, bounds: np.ndarray) -> np.ndarray:
-        x, y = np.meshgrid(
-            *np.linspace(np.nanmin(bounds[:, :2], 0), np.nanmax(bounds[:, 2:], 0), 5).T
-        )
-        points = np.array(transformer(self._crs, DEGREES).transform(x.ravel(), y.ravel()))
-        if not (np.abs(points[1]) <= 90).all():
-            raise InputError(
-                f"{self.name} lies outside the area of {self._crs.name}. Check its CRS."
-            )
-        return points
 
-
-def read_shapes(source: GridFile, config: TerritoryConfig) -> Areas | Grid:
+def read_shapes(source: GridFile, config: TerritoryConfig) -> Areas | Grid | Points:
     shapes, listing, crs = read_features(source.file, source.layer, attributes=True)
     listing = picked(listing, source.where)
     shapes = shapes[listing.lines]
@@ -94,8 +89,9 @@ def read_shapes(source: GridFile, config: TerritoryConfig) -> Areas | Grid:
         problem = "has no CRS. Give it as `crs`" if len(shapes) else "has no features. Check it"
         raise InputError(f"{listing.name} {problem}.")
     if not (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
-        return Areas(shapes, listing, crs, config)
-    at, centres = listing.residents(config.variable, ()), shapely.get_coordinates(shapes).T
-    table = pa.table([*centres.copy(), listing.table[at]], ["x", "y", listing.names[at]])
-    named = config.model_copy(update={"variable": listing.names[at]})
-    return CellTable(Listing(listing.name, table, listing.lines, False), named, crs)
+        return Areas(shapes, listing, crs, config, source)
+    counts = listing.table.select(listing.residents(config.variable, ()))
+    centres = shapely.get_coordinates(shapes).T.copy()
+    table = pa.table([*centres, *counts.columns], ["x", "y", *counts.column_names])
+    named = config.model_copy(update={"variable": tuple(counts.column_names)})
+    return from_cells(Listing(listing.name, table, listing.lines, False), named, source, crs)

@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS, Transformer
 from rasterio.windows import Window
 
-from usn_gpu.config.schema import TerritoryConfig
+from usn_gpu.config.territory import TerritoryConfig
 from usn_gpu.errors import InputError
 from usn_gpu.inputs.geo.raster import clip
 from usn_gpu.inputs.geo.raster.grid import Grid
@@ -32,7 +32,7 @@ class _Frame(NamedTuple):
 
 class Tally:
     def __init__(self, name: str, lattice: Lattice, config: TerritoryConfig) -> None:
-        self._name, self.lattice = name, lattice
+        self.name, self.lattice = name, lattice
         self._per_km2, self._by_land = config.unit == "per_km2", config.clip == "land"
         self.cells, self.lost_at_coasts = 0, 0.0
         self._pieces: list[TileList] = []
@@ -96,6 +96,13 @@ class Tally:
         x, y = self._in_tiles(*transformer(crs, self.lattice.crs).transform(outlines.x, outlines.y))
         self._add_polygons(Outlines(x, y, outlines.polygon), residents)
 
+    def add_points(self, x: np.ndarray, y: np.ndarray, residents: np.ndarray) -> None:
+        """In the lattice's CRS."""
+        self.cells += len(x)
+        if len(x):
+            col, row = np.floor(self._in_tiles(x, y))
+            self._add_to_tiles(col, row, residents)
+
     def _project(self, to: Transformer, col: np.ndarray, row: np.ndarray) -> np.ndarray:
         points = np.stack(to.transform(*self._raster.place(col, row)))
         if not np.isfinite(points).all():
@@ -122,10 +129,12 @@ class Tally:
         split = (x.max(axis=0) - _NOISE > col + 1) | (y.max(axis=0) - _NOISE > row + 1)
         self._add_polygons(quadrilaterals(x[:, split], y[:, split]), residents[split])
         if not split.all():
-            col, row = col[~split], row[~split]
-            west, south, shape = self._frame(col, row)
-            square = ((row - south) * shape[1] + col - west).astype(np.int64)
-            self._keep(np.bincount(square, residents[~split]), west, south, shape[1])
+            self._add_to_tiles(col[~split], row[~split], residents[~split])
+
+    def _add_to_tiles(self, col: np.ndarray, row: np.ndarray, residents: np.ndarray) -> None:
+        west, south, shape = self._frame(col, row)
+        square = ((row - south) * shape[1] + col - west).astype(np.int64)
+        self._keep(np.bincount(square, residents), west, south, shape[1])
 
     def _add_polygons(self, outlines: Outlines, residents: np.ndarray) -> None:
         if len(residents):
@@ -137,7 +146,7 @@ class Tally:
         low, high = np.floor([x.min(), y.min()]), np.floor([x.max(), y.max()])
         self._low, self._high = np.minimum(self._low, low), np.maximum(self._high, high)
         cols, rows = self._high - self._low + 1
-        check_lattice(rows, cols, self._name)
+        check_lattice(rows, cols, self.name)
         shape = int(high[1] - low[1]) + 2, int(high[0] - low[0]) + 2
         return _Frame(int(low[0]), int(low[1]), shape)
 
@@ -147,6 +156,6 @@ class Tally:
         self.total += residents[held].sum()
         if self.total > limits.PEOPLE:
             raise InputError(
-                f"{self._name} holds more than the limit of {limits.PEOPLE:,} residents. "
+                f"{self.name} holds more than the limit of {limits.PEOPLE:,} residents. "
                 "Check `unit` and `nodata`, or give a smaller `boundary`."
             )

@@ -1,0 +1,191 @@
+"""What the columns of a table of people look like, by their names and their first rows.
+
+No guess is ever acted on. They go into warnings, and into what `usn init --people` writes.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from usn_gpu.inputs.tables import keys
+from usn_gpu.inputs.tables import vocabulary as words
+from usn_gpu.inputs.tables.joined import Field, Joined
+from usn_gpu.inputs.tables.vocabulary import word
+
+ROWS = 20_000  # that are looked at
+_HOME = r"(hh|hid|hou?se?ho?ld|home|house|dwelling|haushalt|menage|hogar|domicilio|famil[a-z]+)"
+_ID = r"(id|no|nr|num|number|key|code|ident|serial)"
+_PEOPLE = r"(people|persons|residents|individuals|inhabitants|agents|pop|population)"
+# By our name for the column. Some are those of PUMS, EU-SILC and the DHS.
+_NAMES = {
+    "household": rf"(.*_)?({_HOME}_?{_ID}?|{_ID}_?{_HOME})|serial(no)?|[dhr][bx]030|n?quest",
+    "weight": r".*(weight|wgt|gewicht|pond|poids|peso|factor|expan).*|(.*_)?(w|wt|hhwt|fex)"
+    r"|db090|rb050|hv005",
+    "count": rf"((n|num|no|nr|number|count|total|tot)_?(of_)?)?{_PEOPLE}(_count)?"
+    r"|n|num|number|(obs_)?value|total|anzahl",
+    "tally": r"counts?|freq|frequency|tally",
+    "sex": r"(.*_)?(sex|sexp|gender|sexe|sexo)(_.*)?|psex|rb090|hv104",
+    "age": r"(.*_)?(age|agep|edad|alter)(_?(cl|class|group|grp|band|cat|years|yrs))?"
+    r"|page|rx010|hv105",
+    "school": rf"(.*_)?(school|sch|schule|ecole|escuela)_?{_ID}?|{_ID}_?school",
+    "classroom": rf"(.*_)?(classroom|class)_?{_ID}|classroom",
+    "workplace": rf"(.*_)?((workplace|employer|company|firm)_?{_ID}?|(work|wp|job)_?{_ID})|work",
+    "team": rf"(.*_)?team_?{_ID}?",
+    "lon": r"(.*_)?(lon|long|lng|longitude)(_.*)?",
+    "lat": r"(.*_)?(lat|latitude)(_.*)?",
+    "x": r"(.*_)?(x|e|east|easting|xcoord)",
+    "y": r"(.*_)?(y|n|north|northing|ycoord)",
+    "zone": rf"(.*_)?(zone|taz|maz|tract|geoid|puma|area|district|oa|lsoa|msoa|sa[12])_?{_ID}?",
+}
+_NOT_A_WEIGHT = re.compile(
+    r"inc|wage|earn|rent|cost|exp(?!an)|spend|consum|wealth|price|value|size|area|dist|^eq|^hy\d"
+    r"|(^|_)(lon|lat|lng|longitude|latitude|x|y|kg|body|birth)(_|$)"
+)
+_MOST_MEMBERS, _FEWEST_HOUSEHOLDS = 30, 10
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    ids: pa.ChunkedArray
+
+    @cached_property
+    def label(self) -> np.ndarray:
+        return keys.numbered([keys.labels(self.ids)])
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        try:
+            values = self.ids.drop_null().cast(pa.float64(), safe=False)
+        except pa.ArrowInvalid:
+            return None
+        return np.array(values.to_pylist()) if len(values) == len(self.ids) else None
+
+    def is_named(self, ours: str) -> bool:
+        return is_named(self.name, ours)
+
+
+def is_named(name: str, ours: str) -> bool:
+    return bool(re.fullmatch(_NAMES[ours], word(name)))
+
+
+def first_rows(table: Joined, left_out: Collection[Field] = ()) -> dict[Field, Column]:
+    head = table.head(ROWS)
+    fields = (field for field, name in head.fields.items() if name and field not in left_out)
+    return {field: Column(head.name(field), head.ids(field)) for field in fields}
+
+
+def _distinct(label: np.ndarray) -> int:
+    return int(label.max()) + 1
+
+
+def _runs(label: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(label[label >= 0]))) + 1
+
+
+def _decides(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether rows that are alike in one column are alike in the other."""
+    return _distinct(keys.numbered([one, other + 1])) == _distinct(one)
+
+
+def _best(columns: Collection[Column], ours: str, fits: Callable[[Column], bool]) -> Column | None:
+    fitting = [column for column in columns if fits(column)]
+    return max(fitting, key=lambda column: column.is_named(ours), default=None)
+
+
+def household(columns: Collection[Column], place: np.ndarray | None) -> Column | None:
+    """Its values are shared by a few people each, who have one place and stand together."""
+
+    def fits(column: Column) -> bool:
+        label = column.label
+        size = np.bincount(label[label >= 0])
+        if not len(size) or size.max() < 2:
+            return False
+        if column.is_named("household"):
+            return bool(np.median(size) <= _MOST_MEMBERS)
+        is_likely = len(size) >= _FEWEST_HOUSEHOLDS and 1.3 < size.mean() < 8 and np.ptp(size) > 1
+        stand_together = _runs(label) == len(size) and size.max() <= _MOST_MEMBERS
+        return bool(is_likely and stand_together) and (place is None or _decides(label, place))
+
+    return _best(columns, "household", fits)
+
+
+def cluster(columns: Collection[Column], household: np.ndarray) -> Column | None:
+    """A column in each of whose values the numbers of households begin anew."""
+    runs, households = _runs(household), _distinct(household)
+
+    def fits(column: Column) -> bool:
+        if (column.label < 0).any() or 2 * _runs(column.label) > runs:
+            return False
+        compound = keys.numbered([column.label, household])
+        return _runs(compound) == _distinct(compound) > 1.3 * households
+
+    fitting = [column for column in columns if runs > households and fits(column)]
+    return min(fitting, key=lambda column: _distinct(column.label), default=None)
+
+
+def weight(
+    columns: Collection[Column], household: np.ndarray | None, by_name: bool
+) -> Column | None:
+    """It is positive, varies, and is the same for all of a household."""
+
+    def fits(column: Column) -> bool:
+        values = column.numbers
+        if values is None or values.min() < 0 or not np.ptp(values):
+            return False
+        if _NOT_A_WEIGHT.search(word(column.name)):
+            return False
+        has_homes = household is not None and _distinct(household) < len(household)
+        is_of_homes = household is not None and has_homes and _decides(household, column.label)
+        if column.is_named("weight"):  # plain `weight` may be a body's
+            return is_of_homes or word(column.name) != "weight"
+        is_fractional = bool(values.min() > 0 and np.mean(values != np.floor(values)) > 0.5)
+        return not by_name and is_of_homes and is_fractional
+
+    return _best(columns, "weight", fits)
+
+
+def count(columns: Collection[Column], read: list[np.ndarray], has_homes: bool) -> Column | None:
+    """Whole numbers, under such a name or beside a row for every combination of the others."""
+    cells = np.prod([float(_distinct(label)) for label in read])
+    rows, varying = len(read[0]), sum(_distinct(label) > 1 for label in read)
+    is_crossed = (
+        rows >= max(0.8 * cells, 20) and varying > 1 and _distinct(keys.numbered(read)) == rows
+    )
+
+    def fits(column: Column) -> bool:
+        values = column.numbers
+        if values is None or values.min() < 0 or values.max() <= 1:
+            return False
+        is_whole = bool((values == np.floor(values)).all())
+        # Beside households, `persons` and the like are their sizes.
+        if has_homes or column.is_named("tally"):
+            return is_whole and column.is_named("tally")
+        is_own = not any(_decides(label, column.label) for label in read)
+        is_id = _distinct(column.label) == rows
+        return is_whole and (column.is_named("count") or (is_crossed and is_own and not is_id))
+
+    return _best(columns, "count", fits)
+
+
+def spells_sexes(column: Column) -> bool:
+    if _distinct(column.label) > 4:
+        return False
+    spelled = {word(str(value)) for value in column.ids.drop_null().unique().to_pylist()}
+    return (
+        bool(spelled & words.MALE and spelled & words.FEMALE)
+        and len(spelled - words.MALE - words.FEMALE) < 2
+    )
+
+
+def sex(columns: Collection[Column]) -> Column | None:
+    def fits(column: Column) -> bool:
+        return spells_sexes(column) or (
+            column.is_named("sex") and 2 <= _distinct(column.label) <= 4
+        )
+
+    return _best(columns, "sex", fits)

@@ -1,0 +1,69 @@
+"""Between NumPy's arrays and Arrow's, without pandas, which takes half a second to import."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from usn_gpu.compute.chunks import threaded
+from usn_gpu.support import machine
+
+_POWERS_OF_TEN = 10 ** np.arange(1, 19)
+
+
+def arrow(values: np.ndarray, is_null: np.ndarray | None = None) -> pa.Array:
+    kind, values = pa.from_numpy_dtype(values.dtype), np.ascontiguousarray(values)
+    valid = None if is_null is None else pa.py_buffer(np.packbits(~is_null, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(values)])
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    encoded = list(map(str.encode, texts))
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(texts), *map(pa.py_buffer, (offsets, b"".join(encoded))))
+
+
+def as_numpy(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
+    """For numbers without nulls."""
+    return np.from_dlpack(column if isinstance(column, pa.Array) else column.combine_chunks())
+
+
+def as_flags(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
+    """For flags without nulls. The result may be changed."""
+    return as_numpy(column.cast(pa.uint8())) > 0
+
+
+def by_chunk(work: Callable[[pa.Array], pa.Array], column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """On all cores, since Arrow works on a column with one."""
+    return pa.chunked_array(
+        threaded(work, column.chunks or [column.combine_chunks()], machine.cores())
+    )
+
+
+def bytes_of(chunk: pa.Array) -> np.ndarray:
+    """All the text of an array, and perhaps of its neighbours."""
+    return np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
+
+
+def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+
+
+def as_plain_integers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """Text as int64, if that loses nothing. Codes such as 007 give None."""
+
+    def parse(chunk: pa.Array) -> pa.Array:
+        numbers = chunk.cast(pa.int64())
+        values = as_numpy(numbers.drop_null())
+        digits = np.searchsorted(_POWERS_OF_TEN, np.abs(values), side="right") + 1
+        written = pc.sum(pc.binary_length(chunk)).as_py() or 0
+        if written != digits.sum() + np.count_nonzero(values < 0) or digits.max(initial=0) > 18:
+            raise pa.ArrowInvalid
+        return numbers
+
+    try:
+        parse(column[:100].combine_chunks())  # a failure is slow, so it should come early
+        return by_chunk(parse, column)
+    except pa.ArrowInvalid:
+        return None
