@@ -183,6 +183,10 @@ class LayerSection(Section):
     # Our names for the columns in which a table of people can give its sites, and their groups.
     given_as: ClassVar[tuple[str, ...]] = ()
 
+    def needed_columns(self) -> dict[str, str]:
+        """The person columns that it reads, each with the key that names it."""
+        return {}
+
 
 def form_by_key(usual: type[Section], **forms: type[Section]) -> WrapValidator:
     """Chooses a section's form first, so that a fault is reported once and not for each form."""

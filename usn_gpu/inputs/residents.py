@@ -7,6 +7,7 @@ import numpy as np
 from usn_gpu.config.schema import Config
 from usn_gpu.config.territory import BoundaryFile, TerritoryConfig, ZonesFile
 from usn_gpu.errors import InputError, collecting_warnings, warn
+from usn_gpu.inputs.demography import unread
 from usn_gpu.inputs.demography.guesses import is_named
 from usn_gpu.inputs.demography.people import read_people
 from usn_gpu.inputs.geo.residents import METRES_PER_DEGREE, settle
@@ -89,9 +90,20 @@ def _warn_of_unused(config: Config, table: PeopleTable) -> None:
             )
 
 
+def _read_table(reader: Reader, config: Config) -> PeopleTable | None:
+    """The table is read without the layers in mind, but a column that one of them uses is read."""
+    used = [name for layer in config.layer_sections.values() for name in layer.needed_columns()]
+    with collecting_warnings() as warnings:
+        table = reader.read("people", read_people, config.people)
+    for message in warnings:
+        if not any(unread.is_about(message, name) for name in used):
+            warn(message)
+    return table
+
+
 def read_residents(reader: Reader, config: Config) -> Residents | None:
     """None without `people`, or if they have a fault."""
-    if (table := reader.read("people", read_people, config.people)) is None:
+    if (table := _read_table(reader, config)) is None:
         return None
     area, zones = config.territory, _read_zones(reader, table, config.territory)
     weights = _read_weights(reader, area, zones) if zones and (area.raster or area.tiles) else None

@@ -125,15 +125,15 @@ def _for_people(settings: Settings, given: Settings) -> Settings:
 
 def _full_model(draft: Draft, given: Settings, notes: dict[str, str]) -> Settings:
     """What --full adds to the settings that are given, by dotted key."""
-    config, added = draft.resolve(LayeredConfig, given), {}
+    config = draft.resolve(LayeredConfig, given)
+    added: Settings = {}
     if not (config.people or config.territory.ages):
         if by_tile := full.ages_by_tile(config.territory):
             added["territory.ages"] = by_tile
         else:
             notes["territory"] = _OFFER_OF_AGES
-    if isinstance(
-        config.friendship.contacts, ContactsFile
-    ) and config.friendship.contacts.file not in bundled.tables("contacts"):
+    contacts = config.friendship.contacts
+    if isinstance(contacts, ContactsFile) and contacts.file not in bundled.tables("contacts"):
         added["friendship.contacts.setting"] = "rest"
         notes["friendship.contacts"] = (
             "This takes the matrix for a total of all contacts, those at home included."

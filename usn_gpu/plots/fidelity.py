@@ -18,6 +18,7 @@ from usn_gpu.plots.canvas import (
     note,
 )
 from usn_gpu.plots.maps import draw_tiles
+from usn_gpu.support.types import Foreign
 
 _MOST_DOTS = 5000
 
@@ -44,7 +45,7 @@ def contacts(source: Source, *, ax: Where = None) -> Drawn:
 
     places, below = np.arange(len(labels)), np.zeros(len(labels))
     layers = [column for column in table if column.startswith("in_")]
-    shown: list[object] = []
+    shown: list[Foreign] = []
     for column in layers:
         shown.append(by_age.bar(places, matrix(column).sum(axis=1), bottom=below))
         below = below + matrix(column).sum(axis=1)

@@ -59,10 +59,6 @@ class LayerKind(LayerSection):
     def check(self, people: PeopleFile | None) -> None:
         """Raise a ValueError if it does not fit the table of people, or the lack of one."""
 
-    def needed_columns(self) -> dict[str, str]:
-        """The person columns that it reads, each with the key that names it."""
-        return {}
-
     def form_sites(self, society: Society) -> Sites:
         raise NotImplementedError
 

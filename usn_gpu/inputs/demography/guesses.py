@@ -111,7 +111,9 @@ def household(columns: Collection[Column], place: np.ndarray | None) -> Column |
         stand_together = _runs(label) == len(size) and size.max() <= _MOST_MEMBERS
         return bool(is_likely and stand_together) and (place is None or _decides(label, place))
 
-    return _best(columns, "household", fits)
+    # A synthetic household copies a sampled one, whose serial number it shares with other copies.
+    finest_first = sorted(columns, key=lambda column: -_distinct(column.label))
+    return _best(finest_first, "household", fits)
 
 
 def cluster(columns: Collection[Column], household: np.ndarray) -> Column | None:

@@ -28,6 +28,11 @@ def _warn(rows: PersonRows, ours: str, column: guesses.Column | None, problem: s
         )
 
 
+def is_about(message: str, column: str) -> bool:
+    """Whether a warning says that this column is unread."""
+    return f": '{column}' looks like " in message
+
+
 def warn_of_young_ages(rows: PersonRows, age: np.ndarray, household: np.ndarray | None) -> None:
     has_homes = household is not None and household.max() < len(household) - 1
     is_unlikely = age.max() < _SMALL_CHILD or (
