@@ -4,7 +4,18 @@ import warnings
 import click
 
 import usn_gpu
-from benchmarks import features, fidelity, generation, release, sweeps, unplaced
+from benchmarks import (
+    features,
+    fidelity,
+    generation,
+    loading,
+    outbreaks,
+    release,
+    simulated,
+    surveys,
+    sweeps,
+    unplaced,
+)
 from usn_gpu.cli.checks import installed_versions
 from usn_gpu.support import machine
 
@@ -12,11 +23,14 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(generation.peers, generation.scaling, generation.analysis, generation.tiles),
-        *(features.country, features.layers, features.cohesion, features.balance),
-        *(features.own_people, sweeps.row, sweeps.start),
-        *(release.warm, release.commands, release.first_run),
-        *(sweeps.workers, generation.italy),
-        *(unplaced.unplaced, fidelity.countries, fidelity.sites, fidelity.clustering),
+        *(features.country, features.layers, features.cohesion, features.balance, features.full),
+        *(features.tile_ages, features.own_people, loading.joining),
+        *(outbreaks.outbreak, outbreaks.realised_r0, outbreaks.study),
+        *(release.warm, release.commands, release.first_run, release.readme),
+        *(sweeps.row, sweeps.start, sweeps.workers, generation.italy),
+        *(simulated.feeding, simulated.length, simulated.hardware, simulated.host_share),
+        *(unplaced.unplaced, fidelity.countries, fidelity.housemates, fidelity.ages_by_tile),
+        *(fidelity.sites, fidelity.clustering, surveys.surveys),
     )
 }
 

@@ -1,28 +1,37 @@
 """Ours and the peers. The peers' models are easier: no distances, ages or households."""
 
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
 import usn_gpu
 from benchmarks.measure import Contender, Made
 from usn_gpu.compute.words import integers53, strides
+from usn_gpu.support.types import Settings
 
 MEAN_DEGREE = 10
+ITALY = {"country": "ITA"}
+LAYERS = {"schools": ITALY, "work": ITALY}
+# A country's people in four layers, with settings that every release since 4ebf8e5 has.
+FOUR_LAYERS = {
+    "ages": ITALY,
+    "households": ITALY,
+    **LAYERS,
+    "friendship.contacts": ITALY | {"setting": "community"},
+}
 
 
-def _generate(place: str, overrides: dict[str, Any], backend: str, seed: int) -> usn_gpu.Network:
+def _generate(place: str, overrides: Settings, backend: str, seed: int) -> usn_gpu.Network:
     settings = {"friendship.mean_degree": MEAN_DEGREE, **overrides}
     return usn_gpu.generate(place, seed=seed, backend=backend, overrides=settings)
 
 
-def ours(place: str, overrides: dict[str, Any], backend: str, seed: int) -> Made:
+def ours(place: str, overrides: Settings, backend: str, seed: int) -> Made:
     network = _generate(place, overrides, backend, seed)
     return Made(network.manifest["counts"]["edges"], network.manifest["timings"], network)
 
 
-def entrant(place: str, overrides: dict[str, Any], backend: str = "cpu") -> Contender:
+def entrant(place: str, overrides: Settings, backend: str = "cpu") -> Contender:
     return partial(ours, place, overrides, backend)
 
 

@@ -13,15 +13,15 @@ import numpy as np
 from benchmarks import contenders
 from benchmarks.contenders import entrant
 from benchmarks.measure import compare, data_file, in_turns, per_edge, verdict
-from usn_gpu.backend import select_backend
+from usn_gpu.backend import Workload, select_backend
 
 _ALONE = {"households": None}
 
 
 def peers(rounds: int) -> None:
     """Florence against peers of the same size, whose models have no distance, age or household."""
-    gpu, reason = select_backend("auto", 1)
-    for label, overrides, target in (("no households", _ALONE, 3.5), ("with households", {}, 3)):
+    gpu, reason = select_backend("auto", 1, Workload("generation"))
+    for label, overrides in (("no households", _ALONE), ("with households", {})):
         network = entrant("florence", overrides)(0).graph
         people, edges = len(network), len(network.edges)
         degrees = np.bincount(network.edges[["u", "v"]].to_numpy().ravel(), minlength=people)
@@ -30,18 +30,18 @@ def peers(rounds: int) -> None:
             "NetworKit Chung-Lu": partial(contenders.chung_lu, degrees.tolist()),
             "igraph block model": partial(contenders.block_model, people, edges),
         }
-        own = {f"Florence, {label}": entrant("florence", overrides)}
+        ours = {f"Florence, {label}": entrant("florence", overrides)}
         if gpu.name == "gpu":
-            own["The same on the GPU"] = entrant("florence", overrides, "gpu")
+            ours["The same on the GPU"] = entrant("florence", overrides, "gpu")
         timings, _ = compare(
-            {**own, **rivals, "Floor (not a generator)": partial(contenders.floor, edges)}, rounds
+            {**ours, **rivals, "Floor (not a generator)": partial(contenders.floor, edges)}, rounds
         )
         fastest = max(timings[name].rate for name in rivals)
-        for name in own:
+        for name in ours:
             verdict(
                 f"{name} / fastest peer, edges per second",
                 timings[name].rate / fastest,
-                at_least=target,
+                at_least=6,
             )
     if gpu.name != "gpu":
         print(f"  The GPU backend was not measured: {reason}.")
@@ -113,17 +113,18 @@ def italy(rounds: int) -> None:
         command = ["generate", "florence", "-o", f"{folder}/italy", "--seed=1", "--backend=cpu"]
         peak = _peak_of_command(*command, *(f"--set={setting}" for setting in settings))
         analysis_peak = _peak_of_command("analyze", f"{folder}/italy", "--backend=cpu")
+        outbreak_peak = _peak_of_command("outbreak", f"{folder}/italy", "flu", "--backend=cpu")
         size = sum(path.stat().st_size for path in Path(folder, "italy").iterdir())
     print(f"  {size / 2**30:.1f} GiB on disk")
     verdict("usn generate, peak GiB", peak / 2**30, at_most=7)
     verdict("usn analyze, peak GiB", analysis_peak / 2**30, at_most=12)
+    verdict("usn outbreak, peak GiB", outbreak_peak / 2**30, at_most=12)
     florence = {"before": entrant("florence", {})}
     overrides = {"territory": {"raster": raster}, "ages": "italy"}
     before = in_turns(florence, rounds)["before"]
     country = in_turns({"Italy": entrant("florence", overrides)}, 1)["Italy"]
     before.runs += in_turns(florence, rounds)["before"].runs
-    stages = ", ".join(f"{stage} {time:.1f}" for stage, time in country.median_stages().items())
-    print(f"  {country.edges:,} edges in {country.seconds:.1f} s ({stages})")
+    print(f"  {country.edges:,} edges in {country.seconds:.1f} s (ms: {country.stages_in_ms()})")
     verdict("Italy / Florence, time per edge", before.rate / country.rate, at_most=2)
     balanced = entrant("florence", overrides | {"friendship.balance": 1})(1)
     seconds, report = sum(balanced.stages.values()), balanced.graph.manifest["model"]["balance"]

@@ -10,15 +10,16 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from usn_gpu.support import machine
+from usn_gpu.support.types import Foreign
 
 
 class Made(NamedTuple):
     edges: int
     stages: dict[str, float]
-    graph: Any  # held, so that freeing it is not timed
+    graph: Foreign  # held, so that freeing it is not timed
 
 
 Contender = Callable[[int], Made]  # of a seed
@@ -38,10 +39,11 @@ class Timing:
     def rate(self) -> float:
         return self.edges / self.seconds
 
-    def median_stages(self) -> dict[str, float]:
-        return {
-            name: statistics.median(run[name] for run in self.stages) for name in self.stages[0]
-        }
+    def stages_in_ms(self) -> str:
+        return ", ".join(
+            f"{name} {1e3 * statistics.median(run[name] for run in self.stages):.0f}"
+            for name in self.stages[0]
+        )
 
 
 def in_turns(
@@ -101,14 +103,16 @@ def compare(
     peaks = {name: peak_bytes(entrant) for name, entrant in entrants.items()}
     print(f"  {'':32}{'edges':>12}{'ms':>8}{'M edges/s':>11}{'peak MiB':>10}  ms by stage")
     for name, timing in timings.items():
-        stages = ", ".join(
-            f"{stage} {1e3 * time:.0f}" for stage, time in timing.median_stages().items()
-        )
         print(
             f"  {name:32}{timing.edges:12,}{1e3 * timing.seconds:8.0f}{timing.rate / 1e6:11.1f}"
-            f"{peaks[name] / 2**20:10.0f}  {stages}"
+            f"{peaks[name] / 2**20:10.0f}  {timing.stages_in_ms()}"
         )
     return timings, peaks
+
+
+def timed(work: Callable[[int], object]) -> Contender:
+    """For work that is not counted in edges."""
+    return lambda seed: Made(0, {}, work(seed))
 
 
 def data_file(name: str) -> str | None:

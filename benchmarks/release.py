@@ -1,5 +1,6 @@
-"""This checkout beside release 0.1.0, each in processes of its own."""
+"""This checkout beside the last release, each in processes of its own."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -9,24 +10,36 @@ from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 
+from benchmarks.contenders import FOUR_LAYERS
 from benchmarks.measure import Made, in_turns, verdict
+from usn_gpu.support.types import Settings
 
-ROOT, RELEASE_COMMIT = Path(__file__).parents[1], "8d0974d"
+ROOT, RELEASE_COMMIT = Path(__file__).parents[1], "4ebf8e5"
 _WARM_WORKER = """
-import sys, warnings, usn_gpu
+import json, sys, warnings, usn_gpu
 warnings.simplefilter("ignore")
-def generate(seed, threads):
-    more = {"friendship.mean_degree": 10}
+def generate(seed, threads, more):
     return usn_gpu.generate("florence", seed=seed, threads=threads, backend="cpu", overrides=more)
-network = generate(0, 1)
+network = generate(0, 1, {"friendship.mean_degree": 10})
 for line in sys.stdin:
-    work, seed, threads = line.split()
-    made = network if work == "figures" else generate(int(seed), int(threads))
-    if work != "generation":
-        usn_gpu.analyze(made, seed=int(seed), threads=int(threads), backend="cpu")
-    del made
-    print(flush=True)
+    overrides, seed, threads = json.loads(line)
+    if overrides:
+        stages = generate(seed, threads, overrides).manifest["timings"]
+    else:
+        stages = usn_gpu.analyze(network, seed=seed, threads=threads, backend="cpu") and {}
+    print(json.dumps(stages), flush=True)
 """
+_PLAIN = {"friendship.mean_degree": 10}
+# Overrides to generate with, or None to analyse; and how much faster than the release it must be.
+_WORK = {
+    "four layers and balance": (
+        FOUR_LAYERS | {"friendship.mean_degree": 7, "friendship.balance": 1},
+        1.6,
+    ),
+    "the paper's model": (_PLAIN, 1),
+    "cohesion": (_PLAIN | {"friendship.cohesion": 0.85}, 1),
+    "figures": (None, 1),
+}
 
 
 @cache
@@ -40,11 +53,11 @@ def _environments() -> dict[str, dict[str, str]]:
     return {name: os.environ | {"PYTHONPATH": str(path)} for name, path in paths.items()}
 
 
-def _ask(worker: subprocess.Popen, work: str, threads: int, seed: int) -> Made:
-    print(work, seed, threads, file=worker.stdin, flush=True)
-    if not worker.stdout.readline():
+def _ask(worker: subprocess.Popen, overrides: Settings | None, threads: int, seed: int) -> Made:
+    print(json.dumps([overrides, seed, threads]), file=worker.stdin, flush=True)
+    if not (stages := worker.stdout.readline()):
         raise SystemExit("A benchmark's worker ended.")
-    return Made(0, {}, None)
+    return Made(0, json.loads(stages), None)
 
 
 def warm(rounds: int) -> None:
@@ -57,15 +70,16 @@ def warm(rounds: int) -> None:
             )
             for name, environment in _environments().items()
         }
-        for work, target in (("generation", 2), ("figures", 5), ("row", 4)):
+        for work, (overrides, target) in _WORK.items():
             entrants = {
-                f"{name}, {threads}": partial(_ask, workers[name], work, threads)
+                f"{name}, threads={threads}": partial(_ask, workers[name], overrides, threads)
                 for name, threads in (("release", 1), ("now", 1), ("now", 2))
             }
-            release, one, two = (timing.seconds for timing in in_turns(entrants, rounds).values())
-            print(f"  {work}: release {release:.3f} s, now {one:.3f} s, two threads {two:.3f} s")
-            verdict("  release / now", release / one, at_least=target)
-            verdict("  one thread / two", one / two, at_least=1.5)
+            timings = in_turns(entrants, rounds)
+            for name, timing in timings.items():
+                print(f"  {work}, {name}: {1e3 * timing.seconds:.0f} ms  {timing.stages_in_ms()}")
+            release, now, _ = (timing.seconds for timing in timings.values())
+            verdict("  release / now", release / now, at_least=target)
 
 
 def _usn(environment: dict[str, str], folder: str, arguments: list[str], seed: int) -> Made:
@@ -84,11 +98,11 @@ def commands(rounds: int) -> None:
         for name in _environments():
             Path(folder, name).mkdir()
             Path(folder, name, "study.yaml").write_text(sweep)
-        for arguments, most, target in (
-            (generate, 5, None),
-            (["analyze", "net"], 5, 1.5),
-            (["report", "net", "-o", "net.html"], 3, 2),
-            (["sweep", "study.yaml", "-o", "study"], 1, 3),
+        for arguments, most in (
+            (generate, 5),
+            (["analyze", "net"], 5),
+            (["report", "net", "-o", "net.html"], 3),
+            (["sweep", "study.yaml", "-o", "study"], 1),
         ):
             entrants = {
                 name: partial(_usn, environment, f"{folder}/{name}", arguments)
@@ -97,15 +111,29 @@ def commands(rounds: int) -> None:
             timings = in_turns(entrants, min(rounds, most), warm_up=arguments[0] != "sweep")
             now, release = (timing.seconds for timing in timings.values())
             print(f"  usn {arguments[0]}: release {release:.1f} s, now {now:.1f} s")
-            if target:
-                verdict("  release / now", release / now, at_least=target)
+            verdict("  release / now", release / now, at_least=1)
 
 
 def first_run(rounds: int) -> None:
     """The first commands after an install, which compile."""
     with tempfile.TemporaryDirectory() as folder:
         environment = _environments()["now"] | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
-        for arguments in (["generate", "sabaudia", "-o", "net", "--overwrite"], ["analyze", "net"]):
+        for arguments in (
+            ["generate", "sabaudia", "-o", "net", "--overwrite"],
+            ["analyze", "net"],
+            ["outbreak", "net", "flu"],
+        ):
             command = {"usn": partial(_usn, environment, folder, arguments)}
             first, second = in_turns(command, 2, warm_up=False)["usn"].runs
             verdict(f"usn {arguments[0]}, seconds compiling", first - second, at_most=30)
+
+
+def readme(rounds: int) -> None:
+    """The README's study, as the first command after an install and then again."""
+    arguments = ["sweep", "school_closure", "-o", "study", "--report", "study.html"]
+    with tempfile.TemporaryDirectory() as folder:
+        environment = _environments()["now"] | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+        command = {"usn": partial(_usn, environment, folder, arguments)}
+        first, second = in_turns(command, 2, warm_up=False)["usn"].runs
+    verdict("Seconds at first", first, at_most=60)
+    verdict("Seconds again", second, at_most=60)

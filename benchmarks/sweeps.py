@@ -1,20 +1,24 @@
 """Sweeps, and the start of the command."""
 
+import itertools
 import subprocess
 import sys
-import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
-import psutil
-
-import usn_gpu
 from benchmarks import contenders
-from benchmarks.measure import Made, in_turns, verdict
-from usn_gpu.backend import select_backend
+from benchmarks.measure import Contender, Made, in_turns, verdict
+from usn_gpu.backend import Workload, select_backend
 
-_RUNS_FOR_SPEED, _RUNS_FOR_MEMORY = 60, 200
+_SWEEP_IN_A_PROCESS = """
+import os, sys, tempfile, warnings, usn_gpu
+warnings.simplefilter("ignore")
+place, rows, workers, cores = sys.argv[1], *map(int, sys.argv[2:])
+os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+spec = {"base": place, "seeds": rows, "grid": {"friendship.mean_degree": [10]}}
+with tempfile.TemporaryDirectory() as folder:
+    sys.exit(len(usn_gpu.sweep(spec, folder, workers=workers or None).failures))
+"""
 
 
 def row(rounds: int) -> None:
@@ -25,7 +29,7 @@ def row(rounds: int) -> None:
         "ours": partial(contenders.our_row, "cpu", sources),
         "NetworKit": partial(contenders.networkit_row, len(network), len(network.edges), sources),
     }
-    if select_backend("auto", 1, "analysis")[0].name == "gpu":
+    if select_backend("auto", 1, Workload("analysis")).backend.name == "gpu":
         entrants["ours on the GPU"] = partial(contenders.our_row, "gpu", sources)
     timings = in_turns(entrants, min(rounds, 5))
     for name, timing in timings.items():
@@ -36,38 +40,24 @@ def row(rounds: int) -> None:
     )
 
 
-def _resident(network: usn_gpu.Network) -> dict[str, float]:
-    own = psutil.Process()
-    return {
-        "worker": own.memory_info().rss / 2**20,
-        "client": own.parent().memory_info().rss / 2**20,
-    }
-
-
-def _sweep(seeds: int, workers: int) -> tuple[float, usn_gpu.Sweep]:
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        spec = {"base": "florence", "seeds": seeds}
-        result = usn_gpu.sweep(spec, folder, workers=workers, backend="cpu", measure=_resident)
-        return time.perf_counter() - start, result
+def _sweep(place: str, rows: int, workers: int = 0, cores: int = 2) -> Contender:
+    """In a new process, as the command is. With no `workers`, they are the default."""
+    arguments = map(str, (place, rows, workers, cores))
+    return partial(_command, [sys.executable, "-c", _SWEEP_IN_A_PROCESS, *arguments])
 
 
 def workers(rounds: int) -> None:
-    """Two workers against one on Florence, starting included; memory over 200 runs."""
-    seconds = {1: 0.0, 2: 0.0}
-    for count in (1, 2, 2, 1):
-        seconds[count] += _sweep(_RUNS_FOR_SPEED, count)[0] / 2
-    print(
-        f"  {_RUNS_FOR_SPEED} runs: one worker {seconds[1]:.0f} s, two workers {seconds[2]:.0f} s"
-    )
-    print("  (One worker is this process, and its threads use every core.)")
-    verdict("Two workers / one, runs per second", seconds[1] / seconds[2], at_least=1.6)
-    results = _sweep(_RUNS_FOR_MEMORY, 2)[1].results
-    for process in ("worker", "client"):
-        early, late = results[process][20:60].median(), results[process][-40:].median()
-        print(
-            f"  Resident MiB of a {process}: {early:.0f} in runs 21-60, {late:.0f} in runs 161-200"
-        )
+    """Whole sweeps with the default options, against one worker and against one core."""
+    for place, rows in itertools.product(("sabaudia", "florence"), (4, 40, 400)):
+        entrants = {"default": _sweep(place, rows), "one worker": _sweep(place, rows, workers=1)}
+        if is_long := (place, rows) == ("florence", 400):
+            entrants["one core"] = _sweep(place, rows, cores=1)
+        timings = in_turns(entrants, 1 if is_long else min(rounds, 3), warm_up=rows == 4)
+        default, one_worker, *one_core = (timing.seconds for timing in timings.values())
+        label = f"{rows} rows of {place} ({default:.1f} s)"
+        verdict(f"{label} / one worker, time", default / one_worker, at_most=1.1)
+        if one_core:
+            verdict("One core / two, time", one_core[0] / default, at_least=1.8)
 
 
 def _command(arguments: list[str], seed: int) -> Made:

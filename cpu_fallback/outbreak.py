@@ -7,7 +7,6 @@ them ever to transmit. Only the others are put in lists of neighbours.
 import numpy as np
 
 from cpu_fallback.kernels import outbreak as loops
-from cpu_fallback.kernels.window import WINDOW
 from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.compute.outbreak import (
     INFECTIONS,
@@ -19,6 +18,7 @@ from usn_gpu.compute.outbreak import (
     OutbreakPlan,
 )
 from usn_gpu.compute.protocols import Array, Edges, Spread
+from usn_gpu.compute.window import WINDOW
 from usn_gpu.support import limits
 
 # Each thread goes through all edges for its own people, so more threads would gain little.

@@ -1,24 +1,42 @@
-"""From keys (u << 32 | v) in any order to sorted edges."""
+"""From keys (u << 32 | v) in any order to sorted edges.
+
+A bucket is a range of u. Within it, a short key has only the bits that tell its edges apart.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cpu_fallback.kernels.sample import pack
-from cpu_fallback.kernels.window import WINDOW, count_below, equal_bits
-from usn_gpu.compute.jit import at, atomic_add, compiled, prefetch
+from usn_gpu.compute.jit import at, atomic_add, compiled, helper, prefetch
+from usn_gpu.compute.window import WINDOW, equal_bits
 
 LANES, _AHEAD = 4, 32
+
+
+class KeyLayout(NamedTuple):
+    u_bits: int  # a bucket has 2**u_bits people
+    v_bits: int  # enough for any id
+
+
+@helper
+def _ends_of(short_key: int, first: int, v_bits: int) -> tuple[int, int]:
+    """`first` is the bucket's first person."""
+    key = np.int64(short_key)
+    return first | key >> v_bits, key & ((1 << v_bits) - 1)  # type: ignore[return-value]
 
 
 @compiled
 def distribute(
     keys: np.ndarray,
-    shift: int,
+    layout: KeyLayout,
     out: np.ndarray,
     used: np.ndarray,
     cursors: np.ndarray,
     bounds: np.ndarray,
 ) -> None:
-    """Add keys to `out` by bucket, key >> shift: bucket b is from bounds[b] to bounds[b + 1]."""
+    """Add keys to `out` as short ones: bucket b is from bounds[b] to bounds[b + 1]."""
+    shift = 32 + layout.u_bits
     # Neighbours often share a bucket. Taking turns among copies of its cursor breaks that chain.
     for index in range(len(keys)):
         cursors[at(LANES * (keys[index] >> shift) + (index & (LANES - 1)))] += 1
@@ -28,67 +46,48 @@ def distribute(
     for bucket in range(len(bounds)):
         bounds[bucket] = cursors[LANES * bucket]
     for index in range(len(keys)):
-        cursor = at(LANES * (keys[index] >> shift) + (index & (LANES - 1)))
-        out[at(cursors[cursor])] = keys[index]
-        cursors[cursor] += 1
+        key = keys[index]
+        cursor = at(LANES * (key >> shift) + (index & (LANES - 1)))
+        place = cursors[cursor]
+        cursors[cursor] = place + 1
+        out[at(place)] = key >> 32 << layout.v_bits | key & 0xFFFFFFFF
 
 
 @compiled
-def group(keys: np.ndarray, runs: tuple, first: int, ends: np.ndarray, out: np.ndarray) -> int:
-    """Join the runs of keys by u, so that those of u = first + r are out[ends[r] : ends[r + 1]].
-
-    `ends` comes as zeros. Returns the most keys that any u has.
-    """
-    (starts, stops), most = runs, 0
+def gather(keys: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndarray) -> None:
+    """Join the runs keys[start : stop]."""
+    done = 0
     for run in range(len(starts)):
-        for index in range(at(starts[run]), at(stops[run])):
-            ends[at((keys[index] >> 32) - first + 2)] += 1
-    for row in range(2, len(ends)):
-        most = max(most, ends[row])
-        ends[row] += ends[row - 1]
-    for run in range(len(starts)):
-        for index in range(at(starts[run]), at(stops[run])):
-            cursor = at((keys[index] >> 32) - first + 1)
-            out[at(ends[cursor])] = keys[index]
-            ends[cursor] += 1
-    return most
+        source, target = keys[starts[run] : stops[run]], out[done:]
+        for index in range(len(source)):
+            target[index] = source[index]
+        done += len(source)
 
 
 @compiled
-def rank(grouped: np.ndarray, first: int, ends: np.ndarray, out: np.ndarray) -> None:
-    """Sort by counting the smaller keys of the same u, which needs no branch prediction.
-
-    `grouped` ends in WINDOW keys above all others. A repeated key leaves places of `out` unwritten.
-    """
-    for index in range(len(out)):
-        key = grouped[index]
-        row = at((key >> 32) - first)
-        place = start = ends[row]
-        while start < ends[row + at(1)]:
-            place += count_below(grouped, start, key)
-            start += WINDOW
-        out[at(place)] = key
-
-
-@compiled
-def unpack(keys: np.ndarray, household: np.ndarray, v: np.ndarray, counts: np.ndarray) -> tuple:
-    """From sorted keys less repeats, loops and housemates, write v, and count each u's edges.
+def unpack(
+    keys: np.ndarray,
+    first: int,
+    v_bits: int,
+    household: np.ndarray,
+    v: np.ndarray,
+    counts: np.ndarray,
+) -> tuple[int, int]:
+    """From sorted short keys less repeats, loops and housemates, write v, and count each u's edges.
 
     Returns the numbers of edges and of housemates. counts[u + 1] is u's count.
     """
-    kept, housemates, previous, own = 0, 0, 0, 0
+    kept, housemates, last_one, last_other, edges_of_one = 0, 0, -1, -1, 0
     for index in range(len(keys)):
-        prefetch(household, keys[at(min(index + _AHEAD, len(keys) - 1))] & 0xFFFFFFFF)
-        key = keys[index]
-        one, other = key >> 32, key & 0xFFFFFFFF
-        if key > previous and one != other:
-            own *= one == previous >> 32
-            if len(household) and household[at(one)] == household[at(other)]:
-                housemates += 1
-            else:
-                v[at(kept)] = other
-                kept, own = kept + 1, own + 1
-            counts[at(one + 1)], previous = own, key
+        prefetch(household, _ends_of(keys[at(min(index + _AHEAD, len(keys) - 1))], 0, v_bits)[1])
+        one, other = _ends_of(keys[index], first, v_bits)
+        is_new = ((one != last_one) | (other != last_other)) & (one != other)
+        is_at_home = len(household) > 0 and household[at(one)] == household[at(other)]
+        is_edge = is_new & (not is_at_home)
+        v[at(kept)] = other
+        kept, housemates = kept + is_edge, housemates + (is_new & is_at_home)
+        edges_of_one = edges_of_one * (one == last_one) + is_edge
+        counts[at(one + 1)], last_one, last_other = edges_of_one, one, other
     return kept, housemates
 
 
@@ -99,18 +98,21 @@ def relabel(keys: np.ndarray, ids: np.ndarray) -> None:
 
 
 @compiled
-def drop_taken(keys: np.ndarray, u: np.ndarray, v: np.ndarray) -> int:
-    """Keep the sorted keys that are not among the sorted edges u, v, and count them."""
+def drop_taken(keys: np.ndarray, first: int, v_bits: int, u: np.ndarray, v: np.ndarray) -> int:
+    """Keep the sorted short keys that are not among the sorted edges u, v, and count them."""
     kept, edge, last = 0, 0, len(u) - WINDOW
-    for key in keys:
-        one, other, is_free = key >> 32, key & 0xFFFFFFFF, True
-        while edge <= last and pack(u[at(edge + WINDOW - 1)], v[at(edge + WINDOW - 1)]) < key:
+    for short_key in keys:
+        (one, other), is_free = _ends_of(short_key, first, v_bits), True
+        key = np.int64(one) << 32 | other
+        while edge <= last and (
+            np.int64(u[at(edge + WINDOW - 1)]) << 32 | v[at(edge + WINDOW - 1)] < key
+        ):
             edge += WINDOW
         if edge <= last:
             is_free = equal_bits(u, edge, one) & equal_bits(v, edge, other) == 0
         else:
             for rest in range(edge, len(u)):
                 is_free &= pack(u[rest], v[rest]) != key
-        keys[at(kept)] = key
+        keys[at(kept)] = short_key
         kept += is_free
     return kept

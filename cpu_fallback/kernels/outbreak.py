@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.kernels.window import WINDOW, equal_bits, lowest_bit
 from usn_gpu.compute.jit import at, compiled, helper, prefetch, step
 from usn_gpu.compute.loops import random_word
 from usn_gpu.compute.outbreak import (
@@ -24,6 +23,7 @@ from usn_gpu.compute.outbreak import (
     CaseTotals,
     OutbreakPlan,
 )
+from usn_gpu.compute.window import WINDOW, equal_bits, lowest_bit
 
 BATCH = 1024  # lookups go in passes over this many, so that their cache misses overlap
 WEEK = 7

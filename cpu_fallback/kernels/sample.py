@@ -1,18 +1,66 @@
 """Block edge sampling. sample.cu performs the same floating-point operations in the same order."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from usn_gpu.compute.jit import at, compiled, helper, prefetch, step
 from usn_gpu.compute.loops import integer53, uniform
-from usn_gpu.compute.plan import COIN_THRESHOLD
+from usn_gpu.compute.plan import COIN_THRESHOLD, Coins
+from usn_gpu.compute.window import WINDOW, fill_window
 from usn_gpu.compute.words import UNIT
 
 # Lookups go in short passes over this many candidates, so that their cache misses overlap.
 _BATCH = 512
 
 
-def scratch_room() -> tuple:
-    return np.empty((3, _BATCH), np.int64), np.empty((2, _BATCH), np.int64), np.empty((2, _BATCH))
+class Guide(NamedTuple):
+    """Finds the person at a point of the cumulative fitness."""
+
+    cumulative: np.ndarray
+    owner: np.ndarray  # the person at every 2**shift-th point
+    shift: int
+
+
+class FlatBlocks(NamedTuple):
+    """`Blocks`, with its tables row after row."""
+
+    ends: np.ndarray
+    ranges: np.ndarray
+    rates: np.ndarray
+    one_key: np.uint64
+    other_key: np.uint64
+    thinning_key: np.uint64
+
+
+class PairTraits(NamedTuple):
+    """As in SamplingPlan."""
+
+    fitness: np.ndarray
+    position: np.ndarray
+    decay: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """Room for a batch of candidates. An array of two rows has one for each end."""
+
+    row: np.ndarray  # each candidate's block, counted from the batch's first
+    lows: np.ndarray  # by block: where its range of the cumulative fitness begins
+    widths: np.ndarray  # by block: the width of that range, over 2**53
+    points: np.ndarray
+    people: np.ndarray
+    reals: np.ndarray
+
+
+def scratch_room() -> Scratch:
+    return Scratch(
+        row=np.empty(_BATCH + 2 * WINDOW, np.int32),
+        lows=np.empty((2, _BATCH), np.int64),
+        widths=np.empty((2, _BATCH)),
+        points=np.empty(_BATCH, np.int64),
+        people=np.empty((2, _BATCH), np.int32),
+        reals=np.empty((2, _BATCH)),
+    )
 
 
 @helper
@@ -22,51 +70,43 @@ def pack(one: int, other: int) -> int:
 
 
 @step
-def _aim(
-    cumulative: np.ndarray,
-    blocks: tuple,
-    block: int,
-    start: int,
-    words: np.ndarray,
-    points: np.ndarray,
-    owner: np.ndarray,
+def _list_blocks(
+    cumulative: np.ndarray, blocks: FlatBlocks, block: int, start: int, count: int, room: Scratch
 ) -> int:
-    """For len(owner) candidates: their blocks, and each end's point of the cumulative fitness."""
-    ends, ranges, _, one_key, other_key, _ = blocks
-    count = len(owner)
-    for index in range(count):
-        words[0, index] = integer53(one_key, start + index)
-        words[1, index] = integer53(other_key, start + index)
-    done = 0
+    """Tabulate the blocks of `count` candidates from `start`, and note each candidate's row.
+
+    `start` is in `block`. Returns the block of the last candidate.
+    """
+    ends, ranges = blocks.ends, blocks.ranges
+    row = done = 0
     while done < count:
-        block += ends[at(block)] <= start + done  # no block is empty
-        stop = min(ends[at(block)] - start, count)
-        low, high = (
-            cumulative[at(ranges[at(4 * block)])],
-            cumulative[at(ranges[at(4 * block + 1)])],
-        )
-        other_low, other_high = (
-            cumulative[at(ranges[at(4 * block + 2)])],
-            cumulative[at(ranges[at(4 * block + 3)])],
-        )
-        width, other_width = (
-            np.float64(high - low) * UNIT,
-            np.float64(other_high - other_low) * UNIT,
-        )
-        for own in range(at(done), at(stop)):
-            points[0, own] = low + np.int64(words[0, own] * width)
-            points[1, own] = other_low + np.int64(words[1, own] * other_width)
-            owner[own] = block
-        done = stop
-    return block
+        stop = min(ends[at(block + row)] - start, count)
+        for end in range(2):
+            low = cumulative[at(ranges[at(4 * (block + row) + 2 * end)])]
+            high = cumulative[at(ranges[at(4 * (block + row) + 2 * end + 1)])]
+            room.lows[end, at(row)], room.widths[end, at(row)] = low, np.float64(high - low) * UNIT
+        fill_window(room.row, done, row)
+        fill_window(room.row, done + WINDOW, row)
+        for place in range(done + 2 * WINDOW, stop, WINDOW):
+            fill_window(room.row, place, row)
+        row, done = row + 1, stop
+    return block + row - 1
 
 
 @step
-def _find_people(tables: tuple, points: np.ndarray, out: np.ndarray) -> None:
+def _find_people(
+    tables: Guide, key: np.uint64, start: int, room: Scratch, end: int, out: np.ndarray
+) -> None:
+    """Draw one end of len(out) candidates from `start`."""
     cumulative, guide, shift = tables
+    row, lows, widths, points = room.row, room.lows[end], room.widths[end], room.points
     for index in range(len(out)):
-        out[index] = guide[at(points[index] >> shift)]
-        prefetch(cumulative, out[index] + 1)
+        word = np.float64(integer53(key, start + index))
+        points[index] = point = lows[at(row[index])] + np.int64(word * widths[at(row[index])])
+        prefetch(guide, point >> shift)
+    for index in range(len(out)):
+        out[index] = person = guide[at(points[index] >> shift)]
+        prefetch(cumulative, person + 1)
     for index in range(len(out)):
         person, point = out[index], points[index]
         person += cumulative[at(person + 1)] <= point  # the usual step, without a branch
@@ -86,59 +126,60 @@ def _intensity(probability: float) -> float:
 
 @compiled
 def draw(
-    tables: tuple,
-    blocks: tuple,
-    pairs: tuple,
-    room: tuple,
+    tables: Guide,
+    blocks: FlatBlocks,
+    pairs: PairTraits,
+    room: Scratch,
     block: int,
     start: int,
     keys: np.ndarray,
 ) -> int:
     """Draw len(keys) candidates from `start`, which is in `block`. Return how many are kept."""
-    _, _, rates, _, _, thinning_key = blocks
-    fitness, position, decay = pairs
-    (scratch, points, reals), kept = room, 0
+    (fitness, position, decay), rates, kept = pairs, blocks.rates, 0
     for first in range(start, start + len(keys), _BATCH):
         count = min(_BATCH, start + len(keys) - first)
-        owner, u, v = scratch[0, :count], scratch[1, :count], scratch[2, :count]
-        block = _aim(tables[0], blocks, block, first, reals, points, owner)
-        _find_people(tables, points[0], u)
-        _find_people(tables, points[1], v)
+        first_block = block + (blocks.ends[at(block)] <= first)  # no block is empty
+        block = _list_blocks(tables.cumulative, blocks, first_block, first, count, room)
+        u, v, drawn = room.people[0, :count], room.people[1, :count], keys[kept:]
+        _find_people(tables, blocks.one_key, first, room, 0, u)
+        _find_people(tables, blocks.other_key, first, room, 1, v)
+        for index in range(count):
+            drawn[index] = pack(u[index], v[index])
         if not len(rates):
-            for index in range(count):
-                keys[at(kept + index)] = pack(u[index], v[index])
             kept += count
             continue
-        products, decays = reals[0], reals[1]
+        products, decays, apart = room.reals[0], room.reals[1], room.points
         for index in range(count):
             one, other = at(u[index]), at(v[index])
             products[index] = fitness[one] * fitness[other]
-            decays[index] = decay[at(abs(position[one] - position[other]))]
+            apart[index] = position[one] - position[other]
         for index in range(count):
-            row = 3 * owner[index]
+            decays[index] = decay[at(abs(apart[index]))]
+        for index in range(count):
+            row = 3 * (first_block + room.row[index])
             scale, floor, width = rates[at(row)], rates[at(row + 1)], rates[at(row + 2)]
             probability = decays[index] * scale * products[index]
-            level = (uniform(thinning_key, first + index) * width + floor) * products[index]
+            level = (uniform(blocks.thinning_key, first + index) * width + floor) * products[index]
             accept = level < probability
             if accept != (level < probability + probability * probability):
                 accept = level < _intensity(probability)
-            keys[at(kept)] = pack(u[index], v[index])
+            keys[at(kept)] = drawn[index]
             kept += accept & (probability <= COIN_THRESHOLD)
     return kept
 
 
 @compiled
-def flip_coins(coins: tuple, fitness: np.ndarray, row: int, start: int, keys: np.ndarray) -> int:
+def flip_coins(coins: Coins, fitness: np.ndarray, row: int, start: int, keys: np.ndarray) -> int:
     """Flip len(keys) coins from `start`, which is in `row`. Return how many come up heads."""
     ends, person, first_partner, rate, partners, key = coins
     kept, number = 0, start
     while number < start + len(keys):
         stop, u = min(ends[at(row)], start + len(keys)), person[at(row)]
         offset = first_partner[at(row)] - (ends[at(row - 1)] if row else 0)
-        own_rate, own_fitness = rate[at(row)], fitness[at(u)]
+        rate_of_row, fitness_of_u = rate[at(row)], fitness[at(u)]
         for coin in range(number, stop):
             v = partners[at(offset + coin)]
-            probability = own_rate * (own_fitness * fitness[at(v)])
+            probability = rate_of_row * (fitness_of_u * fitness[at(v)])
             keys[at(kept)] = pack(u, v)
             kept += (probability > COIN_THRESHOLD) & (uniform(key, coin) < probability)
         number, row = stop, row + 1

@@ -4,6 +4,7 @@ import numpy as np
 
 from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.compute.jit import at, compiled, helper
+from usn_gpu.compute.window import WINDOW, fill_window
 from usn_gpu.compute.words import GAMMA, UNIT
 
 _RUNS_PER_TASK = 1 << 16
@@ -29,15 +30,29 @@ def uniform(key: np.uint64, counter: int) -> float:
 
 
 @compiled
+def fill_words(key: np.uint64, counters: np.ndarray, out: np.ndarray) -> None:
+    for index in range(len(out)):
+        out[index] = integer53(key, counters[index])
+
+
+@compiled
+def accumulate(values: np.ndarray) -> None:
+    """A running sum of whole numbers, in place. NumPy's takes four times as long."""
+    total = 0
+    for index in range(len(values)):
+        total += values[index]
+        values[index] = total
+
+
+@compiled
 def _fill_owners(bounds: np.ndarray, shift: int, first: int, stop: int, out: np.ndarray) -> None:
     end = ((bounds[stop] - 1) >> shift) + 1
     slot = ((bounds[first] - 1) >> shift) + 1
     for run in range(first, stop):
         after = ((bounds[at(run + 1)] - 1) >> shift) + 1
-        if after - slot <= 16 and slot + 16 <= end:
+        if after - slot <= WINDOW and slot + WINDOW <= end:
             # A fixed count needs no branch prediction; the next runs overwrite the excess.
-            for step in range(16):
-                out[at(slot + step)] = run
+            fill_window(out, slot, run)
         else:
             for point in range(slot, after):
                 out[at(point)] = run

@@ -28,11 +28,6 @@ class Filled(NamedTuple):
     label: np.ndarray  # the first place of their household
 
 
-class _ByGroup(NamedTuple):
-    counts: np.ndarray  # by mixing group and tile
-    place: np.ndarray  # in that order
-
-
 class HousedPeople(NamedTuple):
     people: People
     housing: Housing
@@ -48,23 +43,33 @@ def fill_tiles(
 
     def fill(tiles: slice) -> None:
         of_tiles = bounds[tiles.start : tiles.stop + 1]
+        # The loops may write beyond a home, but never into another thread's tiles.
+        so_far = (values[: of_tiles[-1]] for values in filled)
         if ages is None or band is None:
-            return loops.fill(tables, of_tiles, keys, *filled)
+            return loops.fill(tables, of_tiles, keys, *so_far)
         shares = np.ascontiguousarray(ages.shares[:, tiles].T)
         targets = loops.AgeTargets(band, np.maximum(ages.overall, 1e-9), shares)
         room = np.empty((2, len(ages.bands)))
-        return loops.fill_by_age(tables, targets, of_tiles, keys, room, *filled)
+        return loops.fill_by_age(tables, targets, of_tiles, keys, room, *so_far)
 
     threaded(fill, weighted_spans(residents, _CHUNK), threads)
     return filled
 
 
-def _by_group(pool: Pool, member: np.ndarray, residents: np.ndarray, bands: Bands) -> _ByGroup:
-    group, place = bands.of(pool.age), np.empty(len(member), np.int32)
-    counts = np.zeros((len(bands), len(residents)), np.int64)
-    loops.number(group, member, residents, counts, place[:0])
-    loops.number(group, member, residents, np.cumsum(counts).reshape(counts.shape) - counts, place)
-    return _ByGroup(counts, place)
+class _ByGroup(NamedTuple):
+    counts: np.ndarray  # by mixing group and tile
+    traits: loops.Traits  # in that order
+    label: np.ndarray
+
+
+def _by_group(pool: Pool, filled: Filled, residents: np.ndarray, bands: Bands) -> _ByGroup:
+    group, counts = bands.of(pool.age), np.zeros((len(bands), len(residents)), np.int64)
+    loops.count_groups(group, filled.member, residents, counts)
+    cursors, label = np.cumsum(counts).reshape(counts.shape) - counts, np.empty_like(filled.label)
+    of_pool = loops.Traits(pool.age, pool.sex, pool.role)
+    traits = loops.Traits(*(np.empty(len(label), values.dtype) for values in of_pool))
+    loops.sort_by_group(of_pool, group, *filled, residents, cursors, traits, label)
+    return _ByGroup(counts, traits, label)
 
 
 def people_in_households(
@@ -72,15 +77,15 @@ def people_in_households(
 ) -> HousedPeople:
     pool = fitted.pool
     residents, spec = scenario.territory.residents, scenario.config.friendship.fitness
-    member, label = fill_tiles(fitted, residents, seed, threads, scenario.tile_ages)
-    (counts, place), (fitness, unit) = together(
+    filled = fill_tiles(fitted, residents, seed, threads, scenario.tile_ages)
+    (counts, traits, label), (fitness, unit) = together(
         threads,
-        lambda: _by_group(pool, member, residents, scenario.mixing_bands),
-        lambda: draw_fitness(spec, len(member), seed, threads),
+        lambda: _by_group(pool, filled, residents, scenario.mixing_bands),
+        lambda: draw_fitness(spec, len(filled.member), seed, threads),
     )
-    member, age = member.take(place), np.empty(len(member), np.float32)
-    loops.add_birthdays(pool.age.take(member), np.uint64(*stream_keys(seed, Stream.AGES, 1)), age)
-    sex = pool.sex.take(member) if pool.sex[0] >= 0 else draw_sexes(age, scenario.ages, seed)
+    age = np.empty(len(label), np.float32)
+    loops.add_birthdays(traits.year, np.uint64(*stream_keys(seed, Stream.AGES, 1)), age)
+    sex = traits.sex if pool.sex[0] >= 0 else draw_sexes(age, scenario.ages, seed)
     tile, group, starts = layout(counts)
     people = People(tile, age, group, fitness, unit, starts, sex)
-    return HousedPeople(people, Housing(label.take(place), pool.role.take(member)))
+    return HousedPeople(people, Housing(label, traits.role))

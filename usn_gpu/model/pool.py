@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from usn_gpu.compute.chunks import expand_ranges
+from usn_gpu.compute.loops import owners
 from usn_gpu.errors import InputError
 from usn_gpu.model.decay import round_to_24_bits
 from usn_gpu.model.households import HouseholdLaws, tabulate
 from usn_gpu.model.kinship import SIZE_CLASSES, country_pool
-from usn_gpu.model.loops.filling import DrawingTables
+from usn_gpu.model.loops.filling import GUIDE_SHIFT, DrawingTables
 from usn_gpu.model.raking import normalised, rake
 from usn_gpu.scenario.ages import AgeTable
 from usn_gpu.scenario.households import ADULT, SINGLE, TYPE_OF_ROLE, TYPES, Pool
@@ -50,7 +51,8 @@ def drawing_tables(pool: Pool) -> DrawingTables:
     running = np.append(0, np.cumsum(np.rint(share * 2.0**26).astype(np.int64)))
     thresholds = np.cumsum(round_to_24_bits(size_law(pool)), axis=1)
     starts = np.append(0, np.cumsum(pool.size))
-    return DrawingTables(thresholds / thresholds[:, -1:], first, running, starts)
+    guide = owners(running, 1, GUIDE_SHIFT)
+    return DrawingTables(thresholds / thresholds[:, -1:], first, running, guide, starts)
 
 
 def _bend(pool: Pool, residents: np.ndarray) -> np.ndarray:

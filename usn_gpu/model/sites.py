@@ -7,6 +7,7 @@ import numpy as np
 
 from usn_gpu.compute.order import order_by, ranks_within
 from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.model.loops.sites import enrol
 from usn_gpu.scenario.territory import Territory
 from usn_gpu.support import limits
 
@@ -54,14 +55,10 @@ class Sites:
 
     def columns(self, people: int) -> np.ndarray:
         """Everyone's site, group and site's tile; -1 is none."""
-        by_group = (
-            self.site_of_group,
-            np.arange(len(self.group_size)),
-            self.tile[self.site_of_group],
-        )
-        group = np.full(people, -1, np.int32)
-        group[self.members] = by_group[1].repeat(self.group_size)
-        return np.stack([np.append(values, -1).astype(np.int32).take(group) for values in by_group])
+        columns = np.full((3, people), -1, np.int32)
+        by_group = (np.asarray(each, np.int64) for each in (self.group_size, self.site_of_group))
+        enrol(self.members, *by_group, self.tile.astype(np.int32), columns)
+        return columns
 
 
 def _curve_ranks(territory: Territory) -> np.ndarray:

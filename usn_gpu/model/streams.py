@@ -7,7 +7,6 @@ from numbers import Integral
 
 import numpy as np
 
-from usn_gpu.compute.words import integers53, strides
 from usn_gpu.errors import InputError
 from usn_gpu.support import limits
 
@@ -72,4 +71,8 @@ def generator(seed: int, stream: int, part: int = 0) -> np.random.RandomState:
 
 def words(seed: int, stream: int, part: int, counters: np.ndarray) -> np.ndarray:
     """A random integer of 53 bits for each counter, such as a person's id."""
-    return integers53(stream_keys(seed, stream, part + 1)[part], strides(counters))
+    from usn_gpu.compute.loops import fill_words  # choosing a seed must not start Numba
+
+    key, drawn = stream_keys(seed, stream, part + 1)[part], np.empty(len(counters), np.int64)
+    fill_words(np.uint64(key), np.ascontiguousarray(counters, np.int64), drawn)
+    return drawn

@@ -10,6 +10,7 @@ import numpy as np
 from usn_gpu.backend import host
 from usn_gpu.compute.chunks import together
 from usn_gpu.compute.lattice import DecayTable
+from usn_gpu.compute.loops import accumulate
 from usn_gpu.compute.plan import Coins, SamplingPlan
 from usn_gpu.compute.protocols import Backend
 from usn_gpu.config.schema import Decay
@@ -137,7 +138,7 @@ def plan_friendships(
     # Borrowing this array for the squares spares the page faults of another.
     squares = people.per_segment(np.add, np.square(people.fitness, out=cumulative[1:].view(float)))
     np.multiply(people.fitness, 1 / people.unit, out=cumulative[1:], casting="unsafe")
-    np.cumsum(cumulative, out=cumulative)
+    accumulate(cumulative)
     running = cumulative[people.starts] * people.unit
     mass = np.diff(running)
 

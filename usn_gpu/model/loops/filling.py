@@ -13,6 +13,8 @@ from usn_gpu.model.loops.people import STEPS_PER_YEAR
 _GAIN, _CAUTION, _STRONGEST_PULL = 1.5, 20, 4.0
 _LUCK = 4.0  # the range of the lot that is added to a difference in merit
 _APPLICANTS_PER_UNEVENNESS, _MOST_APPLICANTS = 2, 32
+GUIDE_SHIFT = 12
+_USUAL_SIZE = 6
 
 
 class DrawingTables(NamedTuple):
@@ -21,7 +23,16 @@ class DrawingTables(NamedTuple):
     thresholds: np.ndarray  # between sizes, for each number of residents left to house
     first: np.ndarray  # household of each size
     running: np.ndarray  # whole-number weights, summed from 0
+    guide: np.ndarray  # the household at every 2**GUIDE_SHIFT-th point of `running`
     starts: np.ndarray  # each household's first member
+
+
+class Traits(NamedTuple):
+    """What people take from the pool's members."""
+
+    year: np.ndarray  # of age
+    sex: np.ndarray
+    role: np.ndarray
 
 
 class AgeTargets(NamedTuple):
@@ -33,30 +44,36 @@ class AgeTargets(NamedTuple):
 
 
 @helper
-def _draw(tables: DrawingTables, left: int, keys: np.ndarray, word: int) -> int:
-    """A household for a tile with so many residents left to house."""
-    thresholds, first, running, _ = tables
-    row, quantile, size = at(min(left, len(thresholds) - 1)), uniform(keys[0], word), 1
-    while thresholds[row, at(size)] <= quantile:
-        size += 1
-    low, count = first[at(size)], first[at(size + 1)] - first[at(size)]
-    total = running[at(low + count)] - running[at(low)]
-    point = running[at(low)] + np.int64(uniform(keys[1], word) * total)
-    while count > 1:
-        low += (count >> 1) * (running[at(low + (count >> 1))] <= point)
-        count -= count >> 1
-    return low
+def _draw_size(thresholds: np.ndarray, left: int, key: np.uint64, word: int) -> int:
+    """For a tile with so many residents left to house."""
+    row, quantile, size = at(min(left, len(thresholds) - 1)), uniform(key, word), 1
+    for index in range(1, thresholds.shape[1]):  # counting needs no branch prediction
+        size += thresholds[row, index] <= quantile
+    return size
 
 
 @helper
-def _move_in(
-    starts: np.ndarray, household: int, place: int, member: np.ndarray, label: np.ndarray
-) -> int:
-    """Return the next free place."""
-    size = starts[at(household + 1)] - starts[at(household)]
-    for rank in range(size):
-        member[at(place + rank)], label[at(place + rank)] = starts[at(household)] + rank, place
-    return place + size
+def _draw_household(tables: DrawingTables, size: int, key: np.uint64, word: int) -> int:
+    _, first, running, guide, _ = tables
+    low, high = running[at(first[at(size)])], running[at(first[at(size + 1)])]
+    point = low + np.int64(uniform(key, word) * (high - low))
+    household = guide[at(point >> GUIDE_SHIFT)]
+    household += running[at(household + 1)] <= point  # the usual step, without a branch
+    while running[at(household + 1)] <= point:
+        household += 1
+    return household
+
+
+@helper
+def _move_in(first: int, size: int, place: int, member: np.ndarray, label: np.ndarray) -> None:
+    """The pool's members from `first` on take the places from `place` on."""
+    if size <= _USUAL_SIZE and place + _USUAL_SIZE <= len(member):
+        # A fixed count needs no branch prediction; the next homes overwrite the excess.
+        for rank in range(_USUAL_SIZE):
+            member[at(place + rank)], label[at(place + rank)] = first + rank, place
+    else:
+        for rank in range(size):
+            member[at(place + rank)], label[at(place + rank)] = first + rank, place
 
 
 @compiled
@@ -70,8 +87,10 @@ def fill(
     for tile in range(len(bounds) - 1):
         place, stop = bounds[tile], bounds[tile + 1]
         while place < stop:
-            household = _draw(tables, stop - place, keys, place)
-            place = _move_in(tables.starts, household, place, member, label)
+            size = _draw_size(tables.thresholds, stop - place, keys[0], place)
+            household = _draw_household(tables, size, keys[1], place)
+            _move_in(tables.starts[at(household)], size, place, member, label)
+            place += size
 
 
 @compiled
@@ -100,33 +119,52 @@ def fill_by_age(
             applicants = 2 + min(int(_APPLICANTS_PER_UNEVENNESS * unevenness), _MOST_APPLICANTS - 2)
             chosen, merit_of_chosen = 0, -np.inf
             for word in range(_MOST_APPLICANTS * place, _MOST_APPLICANTS * place + applicants):
-                household, merit = _draw(tables, left, keys, word), 0.0
+                size = _draw_size(tables.thresholds, left, keys[0], word)
+                household, merit = _draw_household(tables, size, keys[1], word), 0.0
                 for person in range(at(starts[at(household)]), at(starts[at(household + 1)])):
                     merit += pull[at(band[person])]
                 if merit - merit_of_chosen > _LUCK * (uniform(keys[2], word) - 0.5):
                     chosen, merit_of_chosen = household, merit
             for person in range(at(starts[at(chosen)]), at(starts[at(chosen + 1)])):
                 needed[at(band[person])] -= 1
-            place = _move_in(starts, chosen, place, member, label)
+            size = starts[at(chosen + 1)] - starts[at(chosen)]
+            _move_in(starts[at(chosen)], size, place, member, label)
+            place += size
 
 
 @compiled
-def number(
-    group: np.ndarray,
-    member: np.ndarray,
-    residents: np.ndarray,
-    cursors: np.ndarray,
-    place: np.ndarray,
+def count_groups(
+    group: np.ndarray, member: np.ndarray, residents: np.ndarray, counts: np.ndarray
 ) -> None:
-    """Count by group and tile; or, with room in `place`, list the places from those cursors on."""
-    resident = 0
+    """By mixing group and tile. `group` is that of each member of the pool."""
+    place = 0
     for tile in range(len(residents)):
         for _ in range(residents[tile]):
-            row = at(group[at(member[at(resident)])])
-            if len(place):
-                place[at(cursors[row, tile])] = resident
-            cursors[row, tile] += 1
-            resident += 1
+            counts[at(group[at(member[at(place)])]), tile] += 1
+            place += 1
+
+
+@compiled
+def sort_by_group(
+    pool: Traits,
+    group: np.ndarray,
+    member: np.ndarray,
+    label: np.ndarray,
+    residents: np.ndarray,
+    cursors: np.ndarray,
+    people: Traits,
+    labels: np.ndarray,
+) -> None:
+    """Copy each resident's traits and label to the cursor of their mixing group and tile."""
+    place = 0
+    for tile in range(len(residents)):
+        for _ in range(residents[tile]):
+            source = at(member[at(place)])
+            person = at(cursors[at(group[source]), tile])
+            cursors[at(group[source]), tile] += 1
+            people.year[person], people.sex[person] = pool.year[source], pool.sex[source]
+            people.role[person], labels[person] = pool.role[source], label[at(place)]
+            place += 1
 
 
 @compiled

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.compute.jit import at, compiled, helper
+from usn_gpu.compute.jit import at, compiled
 from usn_gpu.compute.loops import uniform
 from usn_gpu.sampler.loops.cells import LEFT, START, STOP, decay_bounds
 
@@ -18,6 +18,8 @@ class Pull(NamedTuple):
     leaf: np.ndarray  # the cell of each tile
     decay: np.ndarray  # by offset in rows and columns
     running: np.ndarray  # residents, summed over the tiles from 0
+    guide: np.ndarray  # the tile of every 2**shift-th resident
+    shift: int
 
 
 class Workers(NamedTuple):
@@ -32,14 +34,9 @@ class Room(NamedTuple):
     cells: np.ndarray
     bounds: np.ndarray  # the greatest decay to each
     pulls: np.ndarray  # bound times residents, summed from 0
-
-
-@helper
-def _last_at_most(values: np.ndarray, low: int, count: int, point: float) -> int:
-    while count > 1:
-        low += (count >> 1) * (values[at(low + (count >> 1))] <= point)
-        count -= count >> 1
-    return low
+    waiting: np.ndarray  # its workers who have no work tile yet
+    picks: np.ndarray  # the cell that each of them tries
+    points: np.ndarray  # the point of `pulls` that leads to it
 
 
 @compiled
@@ -51,8 +48,8 @@ def commute(
     keys: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    nodes, leaf, decay, running = model
-    (ids, starts), (stack, cells, bounds, pulls) = workers, room
+    nodes, leaf, decay, running, guide, shift = model
+    (ids, starts), (stack, cells, bounds, pulls, waiting, picks, points) = workers, room
     for home in range(*tiles):
         stack[0], pulls[0], depth, count = 0, 0.0, int(starts[home] < starts[home + 1]), 0
         while depth:
@@ -67,12 +64,36 @@ def commute(
                 cells[count], bounds[count] = cell, greatest
                 pulls[count + 1] = pulls[count] + greatest * residents
                 count += 1
-        for worker in range(starts[home], starts[home + 1]):
-            for word in range(_TRIES * ids[worker], _TRIES * (ids[worker] + 1)):
-                pick = _last_at_most(pulls, 0, count, uniform(keys[0], word) * pulls[count])
-                first, stop = nodes[at(cells[pick]), START], nodes[at(cells[pick]), STOP]
-                point = running[first] + uniform(keys[1], word) * (running[stop] - running[first])
-                out[worker] = tile = _last_at_most(running, first, stop - first, point)
-                exact = decay_bounds(nodes, decay, leaf[home], leaf[at(tile)])[1]
-                if uniform(keys[2], word) * bounds[pick] < exact:
-                    break
+        left = starts[home + 1] - starts[home]
+        for index in range(left):
+            waiting[index] = starts[home] + index
+        # Everyone tries once before anyone tries again, so that no try waits for the last one.
+        for attempt in range(_TRIES):
+            trying, left = left, 0
+            for index in range(trying):
+                quantile = uniform(keys[0], _TRIES * ids[at(waiting[index])] + attempt)
+                picks[index], points[index] = 0, quantile * pulls[count]
+            width = count
+            while width > 1:  # a bisection for all at once
+                half = width >> 1
+                for index in range(trying):
+                    picks[index] += half * (pulls[at(picks[index] + half)] <= points[index])
+                width -= half
+            for index in range(trying):
+                worker, cell = at(waiting[index]), at(cells[at(picks[index])])
+                first, stop = at(nodes[cell, START]), at(nodes[cell, STOP])
+                quantile = uniform(keys[1], _TRIES * ids[worker] + attempt)
+                point = running[first] + quantile * (running[stop] - running[first])
+                resident = np.int64(min(point, running[stop] - 1))
+                tile = guide[at(resident >> shift)]
+                while running[at(tile + 1)] <= resident:
+                    tile += 1
+                out[worker] = tile
+            for index in range(trying):
+                worker = at(waiting[index])
+                exact = decay_bounds(nodes, decay, leaf[home], leaf[at(out[worker])])[1]
+                level = uniform(keys[2], _TRIES * ids[worker] + attempt) * bounds[at(picks[index])]
+                waiting[at(left)] = worker
+                left += level >= exact
+            if not left:
+                break

@@ -1,6 +1,6 @@
-"""Comparing WINDOW values at once, in vector instructions that Numba does not find by itself."""
+"""Comparing or writing WINDOW values at once, in vector instructions that Numba does not find."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numba
 from llvmlite import ir
@@ -13,37 +13,37 @@ from usn_gpu.compute.jit import Intrinsic, element_address, intrinsic
 WINDOW = 16
 
 
-def _bits(
-    operator: str,
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    arguments: list[ir.Value],
-) -> ir.Value:
-    """A bit for each value of the window that stands in this relation to the last argument."""
+class _Operands(NamedTuple):
+    window: ir.Value  # a pointer to WINDOW values
+    value: ir.Value  # WINDOW times
+
+
+def _operands(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+) -> _Operands:
+    """From the arguments (array, start, value)."""
     array_type, _, value_type = signature.args
     value = context.cast(builder, arguments[2], value_type, array_type.dtype)
     vector, lanes = (ir.VectorType(element, WINDOW) for element in (value.type, ir.IntType(32)))
     address = element_address(context, builder, signature, arguments)
-    window = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
     first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
     everywhere = builder.shuffle_vector(first, first, lanes(None))
-    holds = builder.icmp_signed(operator, window, everywhere)
-    return builder.zext(builder.bitcast(holds, ir.IntType(WINDOW)), ir.IntType(64))
+    return _Operands(builder.bitcast(address, vector.as_pointer()), everywhere)
 
 
 @intrinsic
-def count_below(
+def fill_window(
     typing: object, array: types.Array, start: types.Integer, value: types.Integer
 ) -> Intrinsic:
-    """How many of array[start : start + WINDOW], which must all exist, are below the value."""
+    """Set array[start : start + WINDOW], which must all exist, to the value."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
-    ) -> ir.Value:
-        return builder.ctpop(_bits("<", context, builder, signature, arguments))
+    ) -> None:
+        window, everywhere = _operands(context, builder, signature, arguments)
+        builder.store(everywhere, window, align=1)
 
-    return numba.int64(array, numba.int64, value), emit
+    return numba.void(array, numba.int64, value), emit
 
 
 @intrinsic
@@ -51,7 +51,15 @@ def equal_bits(
     typing: object, array: types.Array, start: types.Integer, value: types.Integer
 ) -> Intrinsic:
     """A bit for each of array[start : start + WINDOW], set if it equals the value."""
-    return numba.int64(array, numba.int64, value), partial(_bits, "==")
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        window, everywhere = _operands(context, builder, signature, arguments)
+        is_equal = builder.icmp_signed("==", builder.load(window, align=1), everywhere)
+        return builder.zext(builder.bitcast(is_equal, ir.IntType(WINDOW)), ir.IntType(64))
+
+    return numba.int64(array, numba.int64, value), emit
 
 
 @intrinsic
