@@ -86,9 +86,8 @@ def housemates(rounds: int) -> None:
     for revision in (1, 2):
         rows = {code: _housemates_by_age(code, revision) for code in ["ITA", *observed.index]}
         table = pd.DataFrame.from_dict(rows, orient="index")
-        print(
-            f"  Revision {revision}\n{table.join(observed, rsuffix=' observed').round(2).to_string()}"
-        )
+        beside = table.join(observed, rsuffix=" observed").round(2)
+        print(f"  Revision {revision}", beside.to_string(), sep="\n")
         print("  Mean gap:", (table - observed).abs().mean().round(2).to_dict())
 
 
@@ -104,7 +103,8 @@ def ages_by_tile(rounds: int) -> None:
             overrides |= {"households": kinds[kind], "friendship.mean_degree": 0}
             network = entrant(place, overrides)(1).graph
             old = np.bincount(network.people["tile"], network.people["age"] >= 65)
-            gaps.append(100 * np.abs(old - network.tiles["age_65plus"]).sum() / len(network))
+            counted = network.tiles["aged 65+" if more else "age_65plus"]
+            gaps.append(100 * np.abs(old - counted).sum() / len(network))
             homes = np.bincount(np.minimum(np.bincount(network.people["household"]), 6))
             sizes.append(100 * homes / homes.sum())
         rows[place, kind] = [*gaps, np.ptp(sizes, axis=0).max()]

@@ -48,7 +48,7 @@ def test_analysis_and_the_report(made, folder, town, tmp_path):
     whole, before = usn_gpu.analyze(made), usn_gpu.analyze(town)
     assert whole["transitivity"] == pytest.approx(nx.transitivity(made.to_networkx()))
     empty = {name for name in TABLES if not len(whole.table(name))}
-    assert empty == {"sites", "site_sizes", "commutes"}
+    assert empty == {"sites", "site_sizes", "commutes", "tile_ages"}
     for table, column, ends in (
         ("people", "expected_degree", 2),
         ("edge_lengths", "expected_edges", 1),

@@ -52,6 +52,7 @@ def cupy_signatures(names):
     signatures = {}
     for name, text in json.loads(run_with_cupy(_DESCRIBE_CUPY, *names)).items():
         untyped = re.sub(r"(?<=[(,]) ?[\w.]+ (?=\w+[=,)])", "", text)  # Cython's `int axis=-1`
+        untyped = untyped.replace("\\*", "*")  # a ufunc's is escaped for Sphinx
         signatures[name] = _signature(ast.parse(f"def f{untyped}: pass").body[0].args)
     return signatures
 
@@ -99,7 +100,7 @@ def _of_cython(dotted):
     """pylibcugraph and RMM are compiled, and their wheels hold the source."""
     package, *names = dotted.replace(".mr.", ".").split(".")
     name, method = [*names, "__cinit__"][:2]
-    pattern = rf"^def {name}\((.*?)\):|^cdef class {name}\b.*?def {method}\((.*?)\):"
+    pattern = rf"^(?:cp)?def {name}\((.*?)\)[^\n()]*:|^cdef class {name}\b.*?def {method}\((.*?)\):"
     for path in (FOLDER / package).rglob("*.pyx"):
         if found := re.search(pattern, path.read_text(), re.M | re.S):
             parameters = [part.partition("=") for part in (found[1] or found[2] or "").split(",")]

@@ -57,7 +57,7 @@ def _draw_band(axes: Axes, by_seed: pd.DataFrame, index: int, **style: Foreign) 
 def _draw_courses(axes: Axes, scenarios: list[Runs]) -> None:
     tables = [
         pd.DataFrame(
-            [100 * np.array(run["infectious"]) / run["people"] for run in runs.curves]
+            [100 * pd.Series(run["infectious"], dtype=float) / run["people"] for run in runs.curves]
         ).fillna(0)
         for runs in scenarios
     ]

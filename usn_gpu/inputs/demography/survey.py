@@ -22,6 +22,16 @@ def _complete(rows: PersonRows) -> PersonRows:
     return rows.without(ageless | np.isin(household, broken), said)
 
 
+def _refuse_homeless(rows: PersonRows) -> None:
+    """Counting them as living alone would bend the sizes, so the user must say that they do."""
+    lacking = np.flatnonzero(rows.lacking(rows.required("household")))
+    if len(lacking) and not rows.source.gives("missing"):
+        raise rows.table.fault(
+            "the household is missing. Fill it in, or add `missing: []` if such people live alone.",
+            lacking,
+        )
+
+
 def _weights(rows: PersonRows, household: np.ndarray) -> np.ndarray:
     """By household."""
     table, field = rows.table, rows.field("weight")
@@ -42,6 +52,7 @@ def read_survey(source: SampleFile) -> Pool:
     rows = PersonRows.read(source)
     rows.required("household")
     rows = _complete(rows)
+    _refuse_homeless(rows)
     table, household = rows.table, persons.read_household(rows)
     assert household is not None
     age, sex = persons.read_age(rows, household), persons.read_sex(rows)

@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usn_gpu.compute.chunks import threaded
+from usn_gpu.compute.chunks import spans, threaded
 from usn_gpu.support import machine
 
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
+_ROWS_AT_ONCE = 1 << 16
 
 
 def arrow(values: np.ndarray, is_null: np.ndarray | None = None) -> pa.Array:
@@ -41,6 +42,17 @@ def by_chunk(work: Callable[[pa.Array], pa.Array], column: pa.ChunkedArray) -> p
     )
 
 
+def gathered(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """values[index], on all cores."""
+    out = np.empty(len(index), values.dtype)
+
+    def gather(span: slice) -> None:
+        out[span] = values.take(index[span])
+
+    threaded(gather, spans(len(index), _ROWS_AT_ONCE), machine.cores())
+    return out
+
+
 def bytes_of(chunk: pa.Array) -> np.ndarray:
     """All the text of an array, and perhaps of its neighbours."""
     return np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
@@ -56,9 +68,13 @@ def as_plain_integers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     def parse(chunk: pa.Array) -> pa.Array:
         numbers = chunk.cast(pa.int64())
         values = as_numpy(numbers.drop_null())
-        digits = np.searchsorted(_POWERS_OF_TEN, np.abs(values), side="right") + 1
-        written = pc.sum(pc.binary_length(chunk)).as_py() or 0
-        if written != digits.sum() + np.count_nonzero(values < 0) or digits.max(initial=0) > 18:
+        size = np.abs(values)
+        largest = int(size.max(initial=0))
+        more_digits = (
+            np.count_nonzero(size >= power) for power in _POWERS_OF_TEN if power <= largest
+        )
+        needed = len(values) + sum(more_digits) + np.count_nonzero(values < 0)
+        if (pc.sum(pc.binary_length(chunk)).as_py() or 0) != needed or largest >= 10**18:
             raise pa.ArrowInvalid
         return numbers
 

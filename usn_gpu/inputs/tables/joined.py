@@ -10,7 +10,7 @@ import pyarrow as pa
 from usn_gpu.config.sections import OneOrMore
 from usn_gpu.errors import InputError, some
 from usn_gpu.inputs.tables import keys
-from usn_gpu.inputs.tables.arrays import arrow, decoded
+from usn_gpu.inputs.tables.arrays import arrow, decoded, gathered
 from usn_gpu.inputs.tables.keys import NONE
 from usn_gpu.inputs.tables.listing import Listing, picked_rows
 from usn_gpu.inputs.tables.table import find_column
@@ -63,12 +63,13 @@ class Part(NamedTuple):
 
     listing: Listing
     row: np.ndarray | None  # of the listing for each of the table's, or NONE; None if the same
+    joined_by: "tuple[Field, ...]" = ()  # the earlier columns that hold its key
 
     def spread(self, values: np.ndarray, absent: float = NONE) -> np.ndarray:
         """From a value for each row of the file to one for each row of the table."""
         if self.row is None:
             return values
-        return np.append(values, np.array(absent, values.dtype)).take(self.row)
+        return gathered(np.append(values, np.array(absent, values.dtype)), self.row)
 
     def spread_column(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
         return column if self.row is None else column.take(arrow(self.row, self.row < 0))
@@ -78,9 +79,11 @@ class Part(NamedTuple):
         is_used = np.zeros(len(self.listing) + 1, bool)
         is_used[row] = True
         if is_used[:-1].all():
-            return Part(self.listing, row)
-        new_row = np.append(np.cumsum(is_used[:-1]) - 1, NONE)
-        return Part(self.listing.only(np.flatnonzero(is_used[:-1])), new_row.take(row))
+            return self._replace(row=row)
+        new_row = np.cumsum(is_used, dtype=np.int32) - 1
+        new_row[NONE] = NONE
+        listing = self.listing.where(is_used[:-1])
+        return self._replace(listing=listing, row=gathered(new_row, row))
 
 
 class Field(NamedTuple):
@@ -98,7 +101,7 @@ class Joined:
     keys: frozenset[Field] = frozenset()  # of the joined files, which only repeat another column
 
     def __len__(self) -> int:
-        listing, row = self.parts[0]
+        listing, row, _ = self.parts[0]
         return len(listing if row is None else row)
 
     @property
@@ -109,7 +112,7 @@ class Joined:
     def fields(self) -> dict[Field, str]:
         """With their names. In a clash of names the earlier file's column stands."""
         names: dict[Field, str] = {}
-        for index, (listing, _) in enumerate(self.parts):
+        for index, (listing, *_) in enumerate(self.parts):
             earlier = set(names.values())
             names |= {
                 Field(index, at): name
@@ -122,7 +125,7 @@ class Joined:
         return self.parts[field.part].listing.names[field.at]
 
     def fault(self, problem: str, rows: np.ndarray | None = None) -> InputError:
-        listing, row = self.parts[0]
+        listing, row, _ = self.parts[0]
         if rows is None:
             return listing.fault(problem)
         return listing.fault(problem, rows if row is None else np.unique(row[rows]))
@@ -139,7 +142,7 @@ class Joined:
     def find(self, spellings: Collection[str], usual: str) -> Field | None:
         """The column of one of these spellings, in the first file that has one."""
         remedy = f"Choose one with `columns: {{{usual}: ...}}`"
-        for index, (listing, _) in enumerate(self.parts):
+        for index, (listing, *_) in enumerate(self.parts):
             if (at := listing.find(spellings, usual, remedy)) is not None:
                 return Field(index, at)
         return None
@@ -168,6 +171,9 @@ class Joined:
 
     def numbered(self, fields: Sequence[Field]) -> np.ndarray:
         """An id, or a compound one, as int32 numbers from 0. NONE stands where it is missing."""
+        for _, row, joined_by in self.parts:
+            if row is not None and joined_by == tuple(fields):  # a join has told them apart already
+                return keys.numbered([row])
         parts = [self.parts[field.part] for field in fields]
         return keys.numbered(
             [
@@ -183,7 +189,7 @@ class Joined:
     def head(self, count: int) -> "Joined":
         """The first rows."""
         parts = []
-        for listing, row in self.parts:
+        for listing, row, _ in self.parts:
             if row is None:
                 parts.append(Part(listing.head(count), None))
             else:
@@ -211,7 +217,8 @@ class Joined:
 
     def joined(self, other: Listing, on: Mapping[str, str]) -> "Joined":
         """Each row gets the columns of the one row of `other` that has its key."""
-        ours = [self.ids(self.field(name, "on")) for name in on]
+        joined_by = tuple(self.field(name, "on") for name in on)
+        ours = list(map(self.ids, joined_by))
         their_columns = [other.column(name, "on") for name in on.values()]
         theirs, key = [other.ids(at) for at in their_columns], " and ".join(on)
         row, repeats = keys.look_up(ours, theirs)
@@ -228,4 +235,6 @@ class Joined:
                 rows,
             )
         repeated = {Field(len(self.parts), at) for at in their_columns}
-        return Joined((*self.parts, Part(other, None).at_rows(row)), self.keys | repeated)
+        return Joined(
+            (*self.parts, Part(other, None, joined_by).at_rows(row)), self.keys | repeated
+        )

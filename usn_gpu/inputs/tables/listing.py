@@ -111,6 +111,14 @@ class Listing:
         written = None if self.written is None else self.written.take(arrow(rows))
         return replace(self, table=table, lines=self.lines[rows], written=written)
 
+    def where(self, is_kept: np.ndarray) -> "Listing":
+        """As `only`, and much faster where most rows stay."""
+        mask = arrow(is_kept.view(np.uint8)).cast(pa.bool_())
+        written = None if self.written is None else self.written.filter(mask)
+        return replace(
+            self, table=self.table.filter(mask), lines=self.lines[is_kept], written=written
+        )
+
     def head(self, count: int) -> "Listing":
         return replace(self, table=self.table[:count], lines=self.lines[:count], written=None)
 
@@ -312,5 +320,5 @@ def picked_rows(listing: Listing, key: str, wanted: OneOrMore) -> np.ndarray:
 
 def picked(listing: Listing, where: Mapping[str, OneOrMore] | None) -> Listing:
     for key, wanted in (where or {}).items():
-        listing = listing.only(np.flatnonzero(picked_rows(listing, key, wanted)))
+        listing = listing.where(picked_rows(listing, key, wanted))
     return listing

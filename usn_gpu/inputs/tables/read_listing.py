@@ -36,6 +36,7 @@ from usn_gpu.support import text
 
 Spellings = Sequence[Collection[str]]  # of each column that is sought; they find the header
 _HEAD = 1 << 18  # bytes in which the header of a longer text is sought
+_LINES_OF_HEAD = 1000  # and at most so many lines
 _BLOCK = 1 << 22
 _MOST_IRREGULAR_ROWS = 10_000
 
@@ -153,7 +154,7 @@ def _without_blanks_and_comments(listing: Listing, source: TableFile) -> Listing
             hashed = hashed[np.array([is_comment([cell]) for cell in distinct])[codes]]
             warn_of_comments(source, listing.name, listing.lines[hashed].tolist())
             left_out[hashed] = True
-    return listing.only(np.flatnonzero(~left_out)) if left_out.any() else listing
+    return listing.where(~left_out) if left_out.any() else listing
 
 
 def _long_text(source: TableFile, spellings: Spellings, may_be_text: bool) -> Listing | None:
@@ -161,7 +162,8 @@ def _long_text(source: TableFile, spellings: Spellings, may_be_text: bool) -> Li
     start = text.first_bytes(source.path, _HEAD + 1)
     if len(start) <= _HEAD or b"\0" in start[:8192]:
         return None
-    head = _headed(read_table(source, _HEAD, may_be_text), spellings)
+    first_lines = sum(map(len, start.splitlines(keepends=True)[:_LINES_OF_HEAD]))
+    head = _headed(read_table(source, min(first_lines, _HEAD), may_be_text), spellings)
     for encoding in [source.encoding] if source.encoding else ["utf8", "cp1252"]:
         try:
             table, irregular = _parse(source, head, encoding)
