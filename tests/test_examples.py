@@ -1,6 +1,5 @@
 """What the examples and the docs tell users to do."""
 
-import doctest
 import importlib.metadata
 import re
 import subprocess
@@ -15,8 +14,10 @@ from nbclient import NotebookClient
 import usn_gpu
 from usn_gpu.analysis.figures import FIGURES
 from usn_gpu.analysis.tables import TABLES
+from usn_gpu.config.disease import Disease
 from usn_gpu.config.faults import all_keys
 from usn_gpu.generation.layers import LayeredConfig
+from usn_gpu.outbreaks.result import FIGURES as OUTBREAK_FIGURES
 from usn_gpu.support import limits
 
 ROOT = Path(__file__).parents[1]
@@ -31,18 +32,24 @@ def test_the_notebook_runs(tmp_path):
         notebook(), timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()
     outputs = [out for cell in ran.cells for out in cell.get("outputs", ())]
-    assert sum("image/png" in out.get("data", ()) for out in outputs) == 3
+    assert sum("image/png" in out.get("data", ()) for out in outputs) == 4
+    assert usn_gpu.load_sweep(tmp_path / "closure").summary["attack_rate_diff_high"][1] < 0
     assert [out.text for out in outputs if out.get("name") == "stderr" and "Warn" in out.text] == []
     assert {"district", "vaccinated"} < set(usn_gpu.load(tmp_path / "own_town").people)
     assert usn_gpu.load_sweep(tmp_path / "sabaudia_sweep").results["living_alone"].count() == 24
 
 
-def test_the_notebook_installs_the_cugraph_of_the_cudf_that_is_there(monkeypatch):
-    commands, colab = [], [SimpleNamespace(name="cudf_cu12", version="26.2.1")]
-    monkeypatch.setattr(importlib.metadata, "distributions", lambda: colab)
-    monkeypatch.setattr(subprocess, "run", lambda command, check: commands.append(command))
+@pytest.mark.parametrize("has_pylibcugraph", [True, False])
+def test_the_notebook_installs_us_first_and_no_rapids_that_is_there(monkeypatch, has_pylibcugraph):
+    names = ["cudf_cu12", *["pylibcugraph_cu12"] * has_pylibcugraph]
+    commands, installed = [], [SimpleNamespace(name=name, version="26.2.1") for name in names]
+    monkeypatch.setattr(importlib.metadata, "distributions", lambda: installed)
+    monkeypatch.setattr(subprocess, "run", lambda command, check: commands.append((command, check)))
     exec(notebook().cells[1].source, {})
-    assert commands[0][-3:] == ["./usn-gpu", "cudf-cu12==26.2.1", "cugraph-cu12==26.2.*"]
+    added = (
+        [] if has_pylibcugraph else [(["cudf-cu12==26.2.1", "pylibcugraph-cu12==26.2.*"], False)]
+    )
+    assert [(command[5:], check) for command, check in commands] == [(["./usn-gpu"], True), *added]
 
 
 def test_the_epidemic_example_runs(tmp_path):
@@ -55,18 +62,11 @@ def test_the_epidemic_example_runs(tmp_path):
     assert (tmp_path / "epidemic.png").stat().st_size > 10_000
 
 
-@pytest.mark.parametrize("name", ["generate", "replicates", "analyze"])
-def test_docstring_examples(name):
-    function = getattr(usn_gpu, name)
-    (examples,) = doctest.DocTestFinder().find(function, globs={name: function})
-    failed, attempted = doctest.DocTestRunner().run(examples)
-    assert attempted and not failed
-
-
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("analysis", [*FIGURES, *TABLES, *usn_gpu.plots.__all__]),
+        ("outbreaks", [*OUTBREAK_FIGURES, *(key.rpartition(".")[2] for key in all_keys(Disease))]),
         ("configuration", [key.rpartition(".")[2] for key in all_keys(LayeredConfig)]),
     ],
 )

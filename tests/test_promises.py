@@ -108,3 +108,24 @@ def test_a_sweep_of_the_second_release_unpickles_and_goes_on(tmp_path):
 
 def test_a_pickle_names_no_class_but_the_network(town):
     assert set(re.findall(rb"usn_gpu[.\w]+", pickle.dumps(town))) == {b"usn_gpu.network"}
+
+
+def test_a_network_of_format_3_loads_and_is_made_again():
+    stored = usn_gpu.load(STORED / "network_3")
+    assert stored.manifest["format_version"] == 3 and "trade" in stored.manifest["layers"]
+    for source in (STORED / "network_3", STORED / "sources/groups.yaml"):
+        assert promises.whole_digest(usn_gpu.generate(source, seed=1)) == promises.whole_digest(
+            stored
+        )
+
+
+def test_a_sweep_of_format_2_goes_on_and_its_outbreaks_repeat(tmp_path):
+    folder, spec = (
+        shutil.copytree(STORED / "sweep_2", tmp_path / "a"),
+        STORED / "sources/outbreaks.yaml",
+    )
+    stored = usn_gpu.load_sweep(folder)
+    assert stored.manifest["format_version"] == 2
+    assert len(usn_gpu.load(folder / stored.results["network"][3]).edges)
+    for target in (folder, tmp_path / "b"):
+        assert usn_gpu.sweep(spec, target, backend="cpu").results.equals(stored.results)

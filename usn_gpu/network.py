@@ -39,6 +39,19 @@ class Network:
     Get one from `usn_gpu.generate` or `usn_gpu.load`. The frames are built on first use, and are
     copies: changing one changes nothing that is saved, analysed or exported. `assign` adds a column
     that is. After a GPU run the drawn edges stay on the device until the host asks for them.
+
+    Attributes
+    ----------
+    people
+        A row for each person: id, tile, age, age_group, fitness, household, role and any others.
+    edges
+        A row for each pair: u and v, with u < v, and layer.
+    tiles
+        A row for each inhabited tile: tile, row, col and residents; lon and lat if they are known.
+    manifest
+        How it was made: configuration, input hashes, versions, backend, counts and timings.
+    name, seed
+        Of its configuration, and of its run.
     """
 
     def __init__(
@@ -88,10 +101,25 @@ class Network:
         return to_frame(self.record.territory.all_columns())
 
     def assign(self, /, **columns: Unchecked) -> "Network":
-        """A new network with more person columns, which are saved and exported with it.
+        """Add person columns, which are then saved and exported, and which a disease can name.
 
-        Each is a value for every person in the order of their ids, a Series indexed by id, one
-        value for all, or a function of `people` that gives one of these.
+        Parameters
+        ----------
+        **columns
+            By name: a value for every person in the order of their ids, a Series indexed by id,
+            one value for all, or a function of `people` that gives one of these.
+
+        Returns
+        -------
+        Network
+            A new one. This one is unchanged.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net = net.assign(retired=lambda people: people["age"] >= 67)
+        >>> net.people.columns[-1]
+        'retired'
         """
         from usn_gpu.record.given import with_columns
 
@@ -105,10 +133,29 @@ class Network:
     def contact_matrix(
         self, layer: str = "all", bands: Sequence[object] | None = None, weekly: bool = False
     ) -> "pd.DataFrame":
-        """The mean ties of a person in the row's age band with people in the column's.
+        """Count the mean ties of a person in each age band with the people of each band.
 
-        `bands` are first ages, such as [0, 18, 65], or labels. By default they are the mixing
-        groups, or five years wide if mixing is age-blind. A band without people has a row of NaN.
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        bands
+            First ages, such as [0, 18, 65], or labels. By default they are the mixing groups, or
+            five years wide if mixing is age-blind.
+        weekly
+            Whether school and work ties count 5/7, which gives the contacts of an average day.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the person's band and a column for the contact's. A band without people has
+            a row of NaN.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.contact_matrix("household", bands=[0, 18, 65]).columns.tolist()
+        ['0-17', '18-64', '65+']
         """
         from usn_gpu.analysis import ages, analyze
 
@@ -133,7 +180,27 @@ class Network:
         return self.record
 
     def save(self, path: str | os.PathLike, *, overwrite: bool = False) -> None:
-        """Write the network to a folder, atomically. Only a saved network is ever overwritten."""
+        """Write the network and its inputs to a folder, which appears whole or not at all.
+
+        Parameters
+        ----------
+        path
+            The folder.
+        overwrite
+            Whether to replace a saved network there. No other folder is ever replaced.
+
+        Returns
+        -------
+        None
+            `usn_gpu.load` opens the folder.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.save("town")
+        >>> usn_gpu.load("town").seed
+        1
+        """
         from usn_gpu.record import storage
 
         storage.save(self._outgoing(), path, overwrite)
@@ -149,44 +216,217 @@ class Network:
         weekly: bool | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Write csv (a folder), edgelist, mtx, graphml or gpkg, streamed and atomically.
+        """Write the network for other software. docs/handoff.md describes the formats.
 
-        A gpkg holds the tiles; `people` adds a point for each person, `ties` a line for each edge.
+        Parameters
+        ----------
+        path
+            The file; for csv, a folder.
+        format
+            ``"csv"``, ``"edgelist"``, ``"mtx"``, ``"graphml"`` or ``"gpkg"``.
+        layer
+            ``"all"``, or the name of one layer.
+        people, ties
+            For gpkg, which always holds the tiles: add a point for each person, or a line for
+            each edge.
+        weekly
+            For csv and graphml: as in `to_networkx`.
+        overwrite
+            Whether to replace an earlier result.
+
+        Returns
+        -------
+        None
+            The file appears whole or not at all.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.export("homes.txt", "edgelist", layer="household")
         """
         _route("files").export(
             self._outgoing(), path, format, layer, people, ties, overwrite, weekly=weekly
         )
 
     def to_scipy(self, layer: str = "all", *, weekly: bool = False) -> Foreign:
-        """The symmetric adjacency matrix, as a `scipy.sparse.csr_array` of ones."""
+        """Give the symmetric adjacency matrix.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        weekly
+            Whether school and work ties are 5/7. All other entries are 1.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row and a column for each person.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.to_scipy().shape
+        (20854, 20854)
+        """
         return _route("graphs").to_scipy(self._outgoing(), layer, weekly)
 
     def to_networkx(self, layer: str = "all", *, weekly: bool | None = None) -> Foreign:
-        """A `networkx.Graph` with the people's columns on its nodes, and `layer` on its edges."""
+        """Give the graph to NetworkX.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        weekly
+            Whether each edge gets a weight: 5/7 at school and work, and 1 elsewhere. By default
+            only if the network was made with ``setting: rest``.
+
+        Returns
+        -------
+        networkx.Graph
+            With the people's columns on its nodes, and `layer` on its edges.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.to_networkx("household").number_of_nodes()
+        20854
+        """
         return _route("graphs").to_networkx(self._outgoing(), layer, weekly)
 
     def to_igraph(self, layer: str = "all", *, weekly: bool | None = None) -> Foreign:
-        """An `igraph.Graph` with the people's columns on its vertices, and `layer` on edges."""
+        """Give the graph to igraph.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        weekly
+            Whether each edge gets a weight: 5/7 at school and work, and 1 elsewhere. By default
+            only if the network was made with ``setting: rest``.
+
+        Returns
+        -------
+        igraph.Graph
+            With the people's columns on its vertices, and `layer` on its edges.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.to_igraph().ecount() == len(net.edges)
+        True
+        """
         return _route("graphs").to_igraph(self._outgoing(), layer, weekly)
 
     def to_networkit(self, layer: str = "all") -> Foreign:
-        """A `networkit.Graph` whose node ids are the people's."""
+        """Give the graph to NetworKit.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+
+        Returns
+        -------
+        networkit.Graph
+            Its node ids are the people's.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> net.to_networkit().numberOfNodes()
+        20854
+        """
         return _route("graphs").to_networkit(self._outgoing(), layer)
 
     def to_cudf(self, layer: str = "all") -> Foreign:
-        """The columns of `edges` as a `cudf.DataFrame`. Edges on the device stay there."""
+        """Give the edges to cuDF, which needs a GPU. Edges on the device stay there.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+
+        Returns
+        -------
+        cudf.DataFrame
+            With the columns of `edges`.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> len(net.to_cudf()) == len(net.edges)
+        True
+        """
         return _route("graphs").to_cudf(self._outgoing(), layer)
 
     def to_cugraph(self, layer: str = "all") -> Foreign:
-        """An undirected `cugraph.Graph` of everyone. Edges on the device stay there."""
+        """Give the graph to cuGraph, which needs a GPU. Edges on the device stay there.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+
+        Returns
+        -------
+        cugraph.Graph
+            Undirected, and with isolated people too.
+
+        Examples
+        --------
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> graph = net.to_cugraph("friendship")
+        """
         return _route("graphs").to_cugraph(self._outgoing(), layer)
 
     def to_starsim(self, layer: str = "all", *, weekly: bool | None = None) -> dict[str, Foreign]:
-        """People with ages, and named layers: ``ss.Sim(**net.to_starsim(), diseases=...)``."""
+        """Give the people and the layers to Starsim.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        weekly
+            Whether school and work ties get the edge weight `beta` 5/7. By default only if the
+            network was made with ``setting: rest``.
+
+        Returns
+        -------
+        dict
+            The arguments `people` and `networks` of ``starsim.Sim``.
+
+        Examples
+        --------
+        >>> import starsim
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> sim = starsim.Sim(**net.to_starsim(), diseases=starsim.SIR())
+        """
         return _route("simulators").to_starsim(self._outgoing(), layer, weekly)
 
     def to_covasim(self, layer: str = "all", *, weekly: bool | None = None) -> dict[str, Foreign]:
-        """People with ages, and named layers: ``cv.Sim(**net.to_covasim())``."""
+        """Give the people and the layers to Covasim.
+
+        Parameters
+        ----------
+        layer
+            ``"all"``, or the name of one layer.
+        weekly
+            Whether school and work ties get the edge weight `beta` 5/7. By default only if the
+            network was made with ``setting: rest``.
+
+        Returns
+        -------
+        dict
+            The arguments `pop_size`, `people` and `networks` of ``covasim.Sim``.
+
+        Examples
+        --------
+        >>> import covasim
+        >>> net = usn_gpu.generate("sabaudia", seed=1)
+        >>> sim = covasim.Sim(**net.to_covasim(), n_days=90)
+        """
         return _route("simulators").to_covasim(self._outgoing(), layer, weekly)
 
     def __getstate__(self) -> dict[str, object]:
@@ -226,9 +466,26 @@ class Network:
 def load(path: str | os.PathLike) -> Network:
     """Open a saved network.
 
+    Parameters
+    ----------
+    path
+        The folder that `Network.save` or ``usn generate`` wrote, in this release or an
+        earlier one.
+
+    Returns
+    -------
+    Network
+        With the people, edges and manifest that were saved.
+
     Raises
     ------
     InputError
         If a file is missing, truncated or corrupt, or the format is newer than this release.
+
+    Examples
+    --------
+    >>> usn_gpu.generate("sabaudia", seed=1).save("town")
+    >>> len(usn_gpu.load("town"))
+    20854
     """
     return Network(**vars(as_record(os.fspath(path))))

@@ -77,17 +77,17 @@ def unpack(
 
     Returns the numbers of edges and of housemates. counts[u + 1] is u's count.
     """
-    kept, housemates, last_one, last_other, edges_of_one = 0, 0, -1, -1, 0
+    kept, housemates, last_key, last_one, kept_before_one = 0, 0, -1, -1, 0
     for index in range(len(keys)):
         prefetch(household, _ends_of(keys[at(min(index + _AHEAD, len(keys) - 1))], 0, v_bits)[1])
         one, other = _ends_of(keys[index], first, v_bits)
-        is_new = ((one != last_one) | (other != last_other)) & (one != other)
+        is_new = (keys[index] != last_key) & (one != other)
         is_at_home = len(household) > 0 and household[at(one)] == household[at(other)]
-        is_edge = is_new & (not is_at_home)
+        kept_before_one = max(kept_before_one, kept * (one != last_one))
         v[at(kept)] = other
-        kept, housemates = kept + is_edge, housemates + (is_new & is_at_home)
-        edges_of_one = edges_of_one * (one == last_one) + is_edge
-        counts[at(one + 1)], last_one, last_other = edges_of_one, one, other
+        kept += is_new & (not is_at_home)
+        housemates += is_new & is_at_home
+        counts[at(one + 1)], last_key, last_one = kept - kept_before_one, int(keys[index]), one
     return kept, housemates
 
 

@@ -100,7 +100,9 @@ def _of_cython(dotted):
     """pylibcugraph and RMM are compiled, and their wheels hold the source."""
     package, *names = dotted.replace(".mr.", ".").split(".")
     name, method = [*names, "__cinit__"][:2]
-    pattern = rf"^(?:cp)?def {name}\((.*?)\)[^\n()]*:|^cdef class {name}\b.*?def {method}\((.*?)\):"
+    pattern = (
+        rf"^(?:cp)?def (?:\w+ )?{name}\((.*?)\):|^cdef class {name}\b.*?def {method}\((.*?)\):"
+    )
     for path in (FOLDER / package).rglob("*.pyx"):
         if found := re.search(pattern, path.read_text(), re.M | re.S):
             parameters = [part.partition("=") for part in (found[1] or found[2] or "").split(",")]

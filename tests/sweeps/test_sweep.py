@@ -163,8 +163,8 @@ def test_a_missing_gpu_and_a_foreign_folder_are_refused(spec, tmp_path, no_gpu):
 
 def test_a_newer_format_is_refused(spec, sweep, tmp_path):
     manifest = sweep(spec).manifest
-    (tmp_path / "out" / "sweep.json").write_text(json.dumps(manifest | {"format_version": 2}))
-    with pytest.raises(usn_gpu.InputError, match="format version 2"):
+    (tmp_path / "out" / "sweep.json").write_text(json.dumps(manifest | {"format_version": 3}))
+    with pytest.raises(usn_gpu.InputError, match="format version 3"):
         sweep(spec)
 
 

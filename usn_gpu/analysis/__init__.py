@@ -41,7 +41,24 @@ class Analysis(dict[str, Value]):
         return self.measures.community_method
 
     def table(self, name: str) -> "pd.DataFrame":
-        """Compute one table, such as "degrees" or "age_groups". docs/analysis.md lists them."""
+        """Compute one table of details.
+
+        Parameters
+        ----------
+        name
+            Such as ``"degrees"`` or ``"age_groups"``. docs/analysis.md lists them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The generated values, beside the model's expected ones where it has them.
+
+        Examples
+        --------
+        >>> result = usn_gpu.analyze(usn_gpu.generate("sabaudia", seed=1))
+        >>> int(result.table("degrees")["people"].sum())
+        20854
+        """
         from usn_gpu.analysis.tables import TABLES
 
         check_choice("table", name, TABLES)
@@ -112,12 +129,16 @@ def analyze(
     path_error
         The relative standard error at which sampling of paths stops, or 0 for the exact mean.
     backend, threads, progress
-        As in `generate`. The GPU needs cuGraph.
+        As in `generate`. The GPU needs cuDF and pylibcugraph.
+
+    Returns
+    -------
+    Analysis
+        A dict of figures by name, which docs/analysis.md defines.
 
     Examples
     --------
-    >>> from usn_gpu import generate
-    >>> result = analyze(generate("sabaudia", seed=1), layer="household")
+    >>> result = usn_gpu.analyze(usn_gpu.generate("sabaudia", seed=1), layer="household")
     >>> result["path_length"]
     1.0
     >>> result.table("age_groups")["age_group"].tolist()

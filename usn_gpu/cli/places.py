@@ -139,5 +139,5 @@ def init(
         f"{territory.tile_size:g} m."
     )
     if not is_full:
-        click.echo("This is the paper's model. For epidemics, add --full: it is nearer to surveys.")
+        click.echo("For epidemics, add --full: that model is nearer to censuses and surveys.")
     click.echo(f"Next: usn generate {for_shell(str(Path(output)))} -o out")

@@ -63,7 +63,7 @@ def generate(
         One seed gives one graph on any backend and any number of threads. If None, a saved
         network's is taken; or one is drawn, and recorded in ``Network.seed``.
     backend
-        ``"cpu"``, ``"gpu"``, or ``"auto"`` for the GPU if a test kernel runs on it.
+        ``"cpu"``, ``"gpu"``, or ``"auto"`` for a GPU where one works and is worth starting.
     threads
         CPU threads; by default one for each core.
     overrides
@@ -72,9 +72,14 @@ def generate(
         Whether to draw a progress bar on a terminal or in a notebook. By default a notebook shows
         one for long work.
 
+    Returns
+    -------
+    Network
+        The people, their tiles and all layers of edges.
+
     Examples
     --------
-    >>> net = generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 10})
+    >>> net = usn_gpu.generate("sabaudia", seed=1, overrides={"friendship.mean_degree": 10})
     >>> len(net.people)
     20854
     """
@@ -102,14 +107,25 @@ def replicates(
     threads: int | None = None,
     overrides: Mapping[str, Unchecked] | None = None,
 ) -> Iterator[Network]:
-    """Iterate lazily over networks of one place, reading its inputs once.
+    """Generate networks of one place one after another, reading its inputs once.
 
-    `seeds` is a count (seeds 0, 1, ...), an iterable of seeds, or None for no end. Each network
-    is the one that `generate` gives at that seed; the other parameters are the same as there.
+    Parameters
+    ----------
+    config
+        As in `generate`.
+    seeds
+        A count, for the seeds 0, 1 and so on; an iterable of seeds; or None for no end.
+    backend, threads, overrides
+        As in `generate`.
+
+    Returns
+    -------
+    Iterator of Network
+        Each is made when it is asked for, and is the one that `generate` gives at its seed.
 
     Examples
     --------
-    >>> [net.seed for net in replicates("sabaudia", 3)]
+    >>> [net.seed for net in usn_gpu.replicates("sabaudia", 3)]
     [0, 1, 2]
     """
     threads = machine.thread_count(threads)

@@ -8,6 +8,7 @@ import urllib.request
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from filelock import FileLock
@@ -71,23 +72,25 @@ def _pause_after(error: urllib.error.HTTPError) -> float | None:
     return pause if pause <= _LONGEST_WAIT else None
 
 
-def _attempt(
-    download: Download, target: Path, progress: Progress
-) -> tuple[str, float | None] | None:
-    """None on success; else the reason, and the pause before another try."""
+class _Failure(NamedTuple):
+    reason: str
+    pause: float | None  # before another try, if one is worth it
+
+
+def _attempt(download: Download, target: Path, progress: Progress) -> _Failure | None:
     try:
         _receive(download, target, progress)
     except urllib.error.HTTPError as error:
         with error:
-            return f"the server answered {error.code} {error.reason}", _pause_after(error)
+            return _Failure(f"the server answered {error.code} {error.reason}", _pause_after(error))
     except urllib.error.URLError as error:
-        return f"the server cannot be reached ({error.reason})", None
+        return _Failure(f"the server cannot be reached ({error.reason})", None)
     except BadReply as error:
-        return str(error), _AFTER_FAILURE
+        return _Failure(str(error), _AFTER_FAILURE)
     except InputError:
         raise
     except ValueError as error:
-        return str(error), None
+        return _Failure(str(error), None)
     return None
 
 

@@ -9,6 +9,7 @@ or a panel on each of a list.
 """
 
 from usn_gpu.plots.fidelity import contacts, tile_ages
+from usn_gpu.plots.help import complete_docstring
 from usn_gpu.plots.maps import adjacency, degree_maps, population_map
 from usn_gpu.plots.outbreaks import outbreak_curves, outbreak_layers, outbreak_map
 from usn_gpu.plots.sites import commutes, site_map, site_sizes
@@ -61,3 +62,7 @@ __all__ = [
     "tile_ages",
     "transitivity",
 ]
+
+
+for _name in __all__:
+    complete_docstring(globals()[_name])

@@ -44,10 +44,7 @@ def _describe(keys: Sequence[str], values: Sequence[object]) -> str:
 def sweep_figures(
     sweep: "Sweep", figures: Sequence[str] | None = None, x: str | None = None, *, ax: Where = None
 ) -> Drawn:
-    """Figures against one grid key, with a curve for each combination of the other keys.
-
-    By default that is every figure, against the key with the most values, numeric ones first.
-    """
+    """Figures against one grid key, with a curve for each combination of the other keys."""
     summary, available = sweep.summary, sweep.summarised
     names = (
         [name for name in available if name not in _UNPLOTTED] or available
@@ -95,10 +92,7 @@ def sweep_figures(
 def sweep_distributions(
     sweep: "Sweep", points: Sequence[int] | None = None, *, ax: Where = None
 ) -> Drawn:
-    """Degrees, edge lengths and the largest components, averaged over seeds.
-
-    `points` are rows of `sweep.summary`; by default the first twelve.
-    """
+    """Degrees, edge lengths and the largest components, averaged over seeds."""
     summary, table = sweep.summary, sweep.distributions
     points = list(summary.index[:MOST_CURVES] if points is None else points)
     keys = sweep.varied_keys

@@ -96,19 +96,24 @@ class _Members:
         return LikelyPairs(everyone, fitness, person[used], first[used], count[used], rate[used])
 
 
-def _restoring_factor(members: _Members, chances: TieChances) -> tuple[float, float]:
-    """The c that makes up for the pairs that are capped at 1, and the ties that it gives."""
+class _Scaling(NamedTuple):
+    factor: float
+    ties: float  # that it gives
+
+
+def _restoring_factor(members: _Members, chances: TieChances) -> _Scaling:
+    """The c that makes up for the pairs that are capped at 1."""
     wanted = chances.mean_degree * len(members.ids) / 2
     uncapped = members.uncapped_ties(chances.within, chances.across)
     if not uncapped:
-        return 1.0, 0.0
+        return _Scaling(1.0, 0.0)
     for most in np.multiply(_FACTORS_TRIED, wanted / uncapped):
         likely = members.likely_pairs(most * chances.within, most * chances.across)
         likely = likely.only_capped()
         if (at_most := most * uncapped - likely.capping_loss()) >= wanted:
             break
     else:
-        return most, at_most
+        return _Scaling(most, at_most)
 
     def ties(factor: float) -> float:
         return factor * uncapped - likely.capping_loss(factor / most)
@@ -120,7 +125,7 @@ def _restoring_factor(members: _Members, chances: TieChances) -> tuple[float, fl
             break
         slope = (reached - at_before) / (factor - before)
         before, at_before, factor = factor, reached, factor + (wanted - reached) / slope
-    return factor, reached
+    return _Scaling(factor, reached)
 
 
 def plan_sociable_ties(

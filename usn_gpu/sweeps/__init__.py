@@ -31,7 +31,7 @@ def sweep(
     measure: Measure | None = None,
     progress: bool | None = None,
 ) -> "Sweep":
-    """Generate and analyse a network for every grid point and seed.
+    """Generate a network for every grid point and seed, and measure it or run outbreaks on it.
 
     Each run is stored as it ends. The same call goes on after an interruption, tries failed runs
     again, and runs only what is new. A failed run raises nothing: see `Sweep.failures`.
@@ -39,19 +39,34 @@ def sweep(
     Parameters
     ----------
     spec
-        A sweep file, a bundled name such as ``"paper_full"``, or a mapping with `base`, `seeds`
-        and `grid`.
+        A sweep file, a bundled name such as ``"school_closure"``, or a mapping with `base`,
+        `seeds`, `grid` and perhaps `outbreak`. docs/sweeps.md lists the keys.
     output
         The sweep's folder.
     workers
-        Processes on this machine; by default one for each GPU, or else each core, as memory
-        allows. With 1 the runs take place in this process.
+        How many workers this machine runs, those with a GPU first. With 1 the runs take place
+        in this process. By default every GPU and core is used, as memory allows.
     scheduler, client
-        The address or the `distributed.Client` of an existing Dask cluster, in place of `workers`.
+        The address or the `distributed.Client` of an existing Dask cluster, in place of
+        `workers`.
+    backend
+        ``"auto"`` for GPUs and cores together, ``"gpu"`` or ``"cpu"``.
     measure
-        A function from a Network to a dict of extra columns. It runs on the workers.
-    backend, progress
+        A function from a Network to a dict of extra columns. It runs on the workers, one call
+        at a time in each.
+    progress
         As in `generate`.
+
+    Returns
+    -------
+    Sweep
+        With a row for each run in `results`, and for each grid point in `summary`.
+
+    Examples
+    --------
+    >>> spec = {"base": "sabaudia", "seeds": 2, "grid": {"friendship.mean_degree": [2, 4]}}
+    >>> usn_gpu.sweep(spec, "study").summary["mean_degree_mean"].round().tolist()
+    [4.0, 6.0]
     """
     check_choice("backend", backend, BACKENDS)
     if sum(option is not None for option in (workers, scheduler, client)) > 1:

@@ -15,7 +15,7 @@ from usn_gpu.support.manifests import check_shape, check_version, damaged, read_
 from usn_gpu.sweeps.records import RunRecord, SweepManifest
 
 MANIFEST, _LOCK = "sweep.json", ".lock"
-FORMAT, FORMAT_VERSION = "usn-gpu sweep", 1
+FORMAT, FORMAT_VERSION = "usn-gpu sweep", 2
 
 
 def is_sweep(folder: Path) -> bool:

@@ -70,6 +70,12 @@ class Sweep:
         The grid points, seeds, input hashes and versions.
     results
         A row for each run: the grid keys, seed, figures, your own columns, backend and error.
+    summary
+        A row for each grid point, with means and 95% intervals; for outbreaks, paired differences.
+    failures
+        The grid keys, seed and error of each run that failed.
+    distributions
+        Each run's degrees, edge lengths and component sizes.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -87,7 +93,24 @@ class Sweep:
         return [*self.manifest["figures"], *self.manifest.get("outbreak_figures", ())]
 
     def label(self, point: int) -> str:
-        """A row of `summary` in words: its disease's name, where that tells the rows apart."""
+        """Describe a grid point in words: by its disease's name, where that tells the points apart.
+
+        Parameters
+        ----------
+        point
+            A row of `summary`, counted from 0.
+
+        Returns
+        -------
+        str
+            As in the legends of the plots.
+
+        Examples
+        --------
+        >>> spec = {"base": "sabaudia", "seeds": 2, "grid": {"friendship.mean_degree": [2, 4]}}
+        >>> usn_gpu.sweep(spec, "study").label(1)
+        'friendship.mean_degree = 4'
+        """
         listed, keys = self.manifest["points"], self.varied_keys
         names = [each.get("disease") for each in listed]
         is_named = all(key.startswith("outbreak") for key in keys) and len(set(names)) == len(names)
@@ -191,6 +214,20 @@ class Sweep:
         return table.explode(["x", "y"], ignore_index=True).astype({"x": float, "y": float})
 
     def write_tables(self) -> None:
+        """Write results.parquet, results.csv and summary.csv from the stored runs.
+
+        A sweep does so itself whenever it ends, unless it is killed.
+
+        Returns
+        -------
+        None
+            The files are in the sweep's folder.
+
+        Examples
+        --------
+        >>> _ = usn_gpu.sweep({"base": "sabaudia", "seeds": 2}, "study")
+        >>> usn_gpu.load_sweep("study").write_tables()
+        """
         with atomic.new_file(self.folder / "results.parquet") as partial:
             self.results.to_parquet(partial, index=False)
         write_csv(self.results, self.folder / "results.csv")
@@ -227,7 +264,25 @@ class Sweep:
 
 
 def load_sweep(path: str | os.PathLike) -> Sweep:
-    """Open the folder of a sweep, finished or not."""
+    """Open the folder of a sweep, finished or not.
+
+    Parameters
+    ----------
+    path
+        The folder that `sweep` or ``usn sweep`` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Sweep
+        The runs that have ended. A warning says if some are missing.
+
+    Examples
+    --------
+    >>> spec = {"base": "sabaudia", "seeds": 2, "grid": {"friendship.mean_degree": [2, 4]}}
+    >>> _ = usn_gpu.sweep(spec, "study")
+    >>> len(usn_gpu.load_sweep("study").results)
+    4
+    """
     loaded = Sweep(atomic.resolve(path))
     planned = len(loaded.manifest["points"]) * len(loaded.manifest["seeds"])
     if missing := planned - len(loaded.results):

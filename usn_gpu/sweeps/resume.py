@@ -129,7 +129,8 @@ class Continuation:
                 self._known[point.id]["transmission"] = calibrated[point.id]
         self._manifest: SweepManifest = {
             "format": files.FORMAT,
-            "format_version": files.FORMAT_VERSION,
+            # Format 1 cannot say that points share a network, as those with outbreaks do.
+            "format_version": files.FORMAT_VERSION if plan.has_outbreaks else 1,
             "name": plan.file.name or "Sweep",
             "keys": plan.keys,
             "figures": plan.figures,

@@ -86,9 +86,9 @@ class NationalKind(LayerKind):
             if value is None or (isinstance(value, dict) and None in value.values())
         ]
         if self.country is None and missing:
-            own = f" Or name a table's own with `columns: {{{self.given_as[0]}: ...}}`."
+            or_given = f" Or name a table's own with `columns: {{{self.given_as[0]}: ...}}`."
             raise ValueError(
-                f"give `country`, or else all of {', '.join(missing)}.{own * bool(people)}"
+                f"give `country`, or else all of {', '.join(missing)}.{or_given * bool(people)}"
             )
 
     def make_up_sites(self, society: Society) -> Sites:

@@ -1,6 +1,7 @@
 """Ages and sexes, whether a table spells them out, codes them, or gives ages in classes."""
 
 from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -114,14 +115,16 @@ def _refuse_missing(listing: Listing, at: int) -> None:
         raise listing.fault(f"{problem}. Fill it in, or add `drop_incomplete: true`.", rows)
 
 
-def read_age_classes(
-    listing: Listing, at: int, codes: Codes
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each row's age, or the first age of its class; and the years in its class, if any has one."""
+class AgeClasses(NamedTuple):
+    first: np.ndarray  # each row's age, or the first age of its class
+    years: np.ndarray | None  # in its class; None if no row has a class
+
+
+def read_age_classes(listing: Listing, at: int, codes: Codes) -> AgeClasses:
     refusal = None
     if not codes:
         try:
-            return _years(listing, at), None
+            return AgeClasses(_years(listing, at), None)
         except InputError as error:
             refusal = error
     index, distinct = listing.codes(at)
@@ -141,4 +144,4 @@ def read_age_classes(
     age, width = spans[:, 0].take(index), spans[:, 1].take(index)
     if len(in_years := np.flatnonzero(width == 0)):
         age[in_years] = _years(listing.only(in_years), at)
-    return age, width
+    return AgeClasses(age, width)

@@ -25,8 +25,8 @@ def weigh(
         for tile in range(len(weight)):
             mass = squares = 0.0
             for person in range(at(starts[group, tile]), at(starts[group, tile + 1])):
-                value = min(
-                    drawn[person] * weight[tile], ceiling * max(1.0, drawn[person] / unweighted)
-                )
+                value = drawn[person] * weight[tile]
+                if value > ceiling:
+                    value = min(value, ceiling * max(1.0, drawn[person] / unweighted))
                 fitness[person], mass, squares = value, mass + value, squares + value * value
             sums[0, group, tile], sums[1, group, tile] = mass, squares

@@ -3,7 +3,7 @@
 import re
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import shapely
@@ -60,17 +60,26 @@ def _zones_as_grid(zones: ZonesFile) -> GridFile:
     )
 
 
-def _files_of_residents(config: TerritoryConfig) -> tuple[list[GridFile], TerritoryConfig]:
+class _Inputs(NamedTuple):
+    files: list[GridFile]
+    config: TerritoryConfig  # to read them with
+
+
+class _Counted(NamedTuple):
+    tally: Tally
+    variable: str  # the name of what was taken from the files
+
+
+def _files_of_residents(config: TerritoryConfig) -> _Inputs:
     """Without `raster`, the residents are the sum of the rasters by age, or the zones' own."""
     if config.raster or config.tiles:
-        return config.grids, config
+        return _Inputs(config.grids, config)
     if by_age := [name for names in config.age_rasters.values() for name in names]:
         summed = config.model_copy(update={"raster": tuple(by_age), "combine": "sum"})
-        return summed.grids, summed
+        return _Inputs(summed.grids, summed)
     assert config.zones is not None
-    return [_zones_as_grid(config.zones)], config.model_copy(
-        update={"crs": config.zones.crs or config.crs}
-    )
+    with_crs = config.model_copy(update={"crs": config.zones.crs or config.crs})
+    return _Inputs([_zones_as_grid(config.zones)], with_crs)
 
 
 def _tally(
@@ -78,8 +87,7 @@ def _tally(
     config: TerritoryConfig,
     boundary: Boundary | None,
     lattice: Lattice | None = None,
-) -> tuple[Tally, str]:
-    """With the name of what was taken from the files."""
+) -> _Counted:
     with ExitStack() as stack:
         sources = [open_source(source, config, stack) for source in files]
         sources = sources or [read_cells(cast(TableFile, config.tiles), config)]
@@ -87,7 +95,7 @@ def _tally(
         if config.unit is None:
             tags = (label for grid in sources if isinstance(grid, Grid) for label in grid.labels())
             _warn_if_density(tally.name, [variable, *tags], tally)
-    return tally, variable
+    return _Counted(tally, variable)
 
 
 def with_ages(territory: Territory, config: TerritoryConfig) -> Territory:
