@@ -91,3 +91,8 @@ def test_a_wrong_group_is_refused(config, groups, message):
     with pytest.raises(usn_gpu.InputError, match=message):
         people = {"file": config["people"], "columns": {"household": None}}
         usn_gpu.generate(config | {"people": people, "groups": groups})
+
+
+def test_the_columns_letter_case_does_not_matter(config, network):
+    groups = {NAME: {"column": "HOME", "mean_degree": 8}}
+    assert usn_gpu.generate(config | {"groups": groups}, seed=1).edges.equals(network.edges)

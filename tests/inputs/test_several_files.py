@@ -139,3 +139,18 @@ def test_many_texts_get_equal_labels_where_they_are_equal():
     whole = pa.array(texts)
     label = keys.labels(pa.chunked_array([whole[:1], whole[1:1], whole[1:777], whole[777:]]))
     assert np.array_equal(pd.factorize(label)[0], pd.factorize(texts)[0])
+
+
+def test_keys_match_as_r_and_spreadsheets_spell_them(tmp_path):
+    people = places.write(tmp_path / "p.csv", "age,hh", "30,100000", "40,7", "50,1250", "60,100000")
+    homes = places.write(tmp_path / "h.csv", "hh,row,col", "1e+05,0,0", "007,0,1", "1.25E3,0,2")
+    config = {"people": {"file": people, "join": {"file": homes, "on": "hh"}}}
+    network = usn_gpu.generate(config | {"friendship": {"mean_degree": 0}})
+    assert network.tiles["col"][network.people["tile"]].tolist() == [0, 1, 2, 0]
+
+
+def test_an_empty_place_is_blamed_on_the_file_that_has_it(tmp_path):
+    people = places.write(tmp_path / "p.csv", "age,hh", "30,1", "40,1", "50,2")
+    homes = places.write(tmp_path / "h.csv", "hh,lon,lat", "2,11.2,", "1,11.2,43.7")
+    with pytest.raises(usn_gpu.InputError, match=r"h\.csv, line 2: a cell is empty: 'lat'"):
+        generate({"file": people, "join": {"file": homes, "on": "hh"}})

@@ -39,7 +39,7 @@ def _by_person(most: float) -> PlainValidator:
         if not values or not all(_is_number(value, 0, most) for value in values):
             raise ValueError(
                 f"must be a number from 0 to {most:g}, such numbers by age band as in "
-                f"{{0-17: 0.5, 18+: 1}}, or a person column's name; not {str(given)[:60]}."
+                f"{{0-17: 0.5, 18+: 1}}, or a person column's name; not {given!r:.60}."
             )
         if isinstance(given, dict):
             return {str(band): float(value) for band, value in given.items()}
@@ -62,7 +62,7 @@ def _period(least: int) -> PlainValidator:
         if not isinstance(chances, dict) or not all(
             _is_number(value, 0, limits.PERIOD_DAYS) for value in chances.values()
         ):
-            raise ValueError(f"{forms}; not {str(given)[:60]}.")
+            raise ValueError(f"{forms}; not {given!r:.60}.")
         if chances.keys() == {"mean", "sd"}:
             _check_moments(chances["mean"], chances["sd"], least)
             return {"mean": float(chances["mean"]), "sd": float(chances["sd"])}
@@ -71,7 +71,7 @@ def _period(least: int) -> PlainValidator:
             days.isdecimal() and least <= int(days) <= limits.PERIOD_DAYS for days in lengths
         ):
             from_0 = " A list begins with the chance of 0 days." * isinstance(given, list)
-            raise ValueError(f"{forms}; not {str(given)[:60]}.{from_0}")
+            raise ValueError(f"{forms}; not {given!r:.60}.{from_0}")
         if abs(sum(lengths.values()) - 1) > 1e-3:
             raise ValueError(f"its chances add up to {sum(lengths.values()):g}. Make that 1.")
         return lengths
@@ -98,7 +98,7 @@ def _index_cases(given: Unchecked) -> int | float | tuple[int, ...]:
     if _is_number(given, 0, 1) and given > 0:
         return given
     raise ValueError(
-        f"must be a count, a share above 0 and below 1, or a list of ids; not {str(given)[:60]}."
+        f"must be a count, a share above 0 and below 1, or a list of ids; not {given!r:.60}."
     )
 
 

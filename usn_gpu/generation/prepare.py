@@ -9,7 +9,7 @@ from usn_gpu.config.files import Saved, is_file
 from usn_gpu.errors import list_faults
 from usn_gpu.generation import layers
 from usn_gpu.generation.caches import PROCESS
-from usn_gpu.generation.layers.groups import no_such_column
+from usn_gpu.generation.layers.groups import column_named, no_such_column
 from usn_gpu.generation.population import possible_columns
 from usn_gpu.inputs.load import load_scenario
 from usn_gpu.inputs.provenance.reader import Reader
@@ -34,7 +34,7 @@ def _check_columns(scenario: Scenario, label: str) -> None:
         f"{layer.key}.{key}: {no_such_column(name, known)}"
         for layer in layers.further_layers(scenario.config)
         for name, key in layer.kind.needed_columns().items()
-        if name not in (known := possible_columns(scenario))
+        if column_named(name, known := possible_columns(scenario)) is None
     ]
     if faults:
         raise list_faults(label, faults)

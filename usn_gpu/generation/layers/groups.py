@@ -1,5 +1,6 @@
 """A layer from any person column, such as care homes: an entry of the section `groups`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from usn_gpu.errors import InputError, some, suggest
 from usn_gpu.generation.layers.kind import LayerKind, Society
 from usn_gpu.inputs.demography.memberships import Memberships, memberships
 from usn_gpu.inputs.tables.listing import Listing
+from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.model.given_sites import given_sites
 from usn_gpu.model.sites import Sites
 from usn_gpu.record.columns import to_arrow
@@ -31,10 +33,16 @@ def _ids(name: str, society: Society) -> pa.ChunkedArray:
     """The user's column of that name, or else the model's."""
     residents = society.scenario.residents
     columns = {**society.columns, **(residents.table.columns if residents else {})}
-    if name not in columns:
+    if (found := column_named(name, columns)) is None:
         raise InputError(f"groups: {no_such_column(name, list(columns))}")
-    table = pa.table([to_arrow(columns[name])], [name])
+    table = pa.table([to_arrow(columns[found])], [found])
     return Listing(name, table, np.arange(len(table)), False).ids(0)
+
+
+def column_named(name: str, known: Collection[str]) -> str | None:
+    """Letter case and spacing may differ, as in every key that names a column."""
+    alike = [each for each in known if word(each) == word(name)]
+    return name if name in known else alike[0] if len(alike) == 1 else None
 
 
 def no_such_column(name: str, known: list[str]) -> str:

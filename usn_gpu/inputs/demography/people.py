@@ -48,12 +48,9 @@ def _complete(rows: PersonRows, place: tuple[Field, ...]) -> PersonRows:
 
 
 def _refuse_placeless(rows: PersonRows, place: tuple[Field, ...]) -> None:
-    if len(placeless := np.flatnonzero(rows.lacking(place))):
-        names = " or ".join(f"'{rows.table.name(field)}'" for field in place)
-        raise rows.table.fault(
-            f"a cell is empty: {names} is missing. Fill it in, or add `drop_incomplete: true`.",
-            placeless,
-        )
+    for field in place:
+        problem = f"a cell is empty: '{rows.table.name(field)}' is missing"
+        rows.table.refuse_empty(field, f"{problem}. Fill it in, or add `drop_incomplete: true`.")
 
 
 def _coordinates(rows: PersonRows, place: _PlaceColumns) -> list[np.ndarray]:

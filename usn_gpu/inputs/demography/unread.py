@@ -3,6 +3,7 @@
 Each names the line to add. Giving that key, even as null, ends it.
 """
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -12,6 +13,7 @@ from usn_gpu.inputs.demography import guesses
 from usn_gpu.inputs.demography.person_rows import PersonRows
 from usn_gpu.inputs.tables import keys
 from usn_gpu.inputs.tables.joined import Field
+from usn_gpu.inputs.tables.vocabulary import word
 
 FOR_LARGE_HOUSEHOLDS = (
     "If the value stands for none, list it in `missing`; `groups` takes institutions."
@@ -30,7 +32,8 @@ def _warn(rows: PersonRows, ours: str, column: guesses.Column | None, problem: s
 
 def is_about(message: str, column: str) -> bool:
     """Whether a warning says that this column is unread."""
-    return f": '{column}' looks like " in message
+    named = re.search(r": '(.*?)' looks like ", message)
+    return named is not None and word(named[1]) == word(column)
 
 
 def warn_of_young_ages(rows: PersonRows, age: np.ndarray, household: np.ndarray | None) -> None:

@@ -151,6 +151,14 @@ class Joined:
         part = self.parts[field.part]
         return part.spread(part.listing.is_missing(field.at), absent=True)
 
+    def refuse_empty(self, field: Field, problem: str) -> None:
+        """Names the file that has the empty cells, which is the first where a key is missing."""
+        listing = self.parts[field.part].listing
+        if len(rows := np.flatnonzero(listing.is_missing(field.at))):
+            raise listing.fault(problem, rows)
+        if len(rows := np.flatnonzero(self.is_missing(field))):
+            raise self.fault(problem, rows)
+
     def read(self, field: Field, parse: Callable[[Listing, int], np.ndarray]) -> np.ndarray:
         """A column that every row must have."""
         part = self.parts[field.part]

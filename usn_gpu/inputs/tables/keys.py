@@ -23,6 +23,7 @@ from usn_gpu.support import machine
 
 NONE, UNMATCHED = -1, -2
 _MOST_SPREAD = 4  # ids that lie this close together need no hashing, which is many times slower
+_WITH_EXPONENT = r"^[1-9](\.[0-9]+)?[eE]\+?(0*[0-9]|0*1[0-4])$"  # below 1e15, and so exact
 _MOST_HASHED_AT_ONCE = 50_000
 
 
@@ -38,8 +39,14 @@ def comparable(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def loosened(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """As text in which 007, 7 and 7.0 are alike, as they are once a spreadsheet has had them."""
-    return pc.replace_substring_regex(column.cast(pa.string()), r"^0*([0-9]+)(\.0*)?$", r"\1")
+    """As text in which 0100, 100.0 and 1e+02 are alike, as they are to a spreadsheet and to R."""
+    texts = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    has_exponent = pc.match_substring_regex(texts, _WITH_EXPONENT)
+    if pc.any(has_exponent).as_py():
+        numbers = pc.if_else(has_exponent, texts, None).cast(pa.float64())
+        whole = pc.if_else(pc.equal(numbers, pc.floor(numbers)), numbers, None).cast(pa.int64())
+        texts = pc.coalesce(whole.cast(pa.string()), texts)
+    return pc.replace_substring_regex(texts, r"^0*([0-9]+)(\.0*)?$", r"\1")
 
 
 def _numbered_integers(label: np.ndarray) -> np.ndarray:
