@@ -96,3 +96,10 @@ def test_a_wrong_group_is_refused(config, groups, message):
 def test_the_columns_letter_case_does_not_matter(config, network):
     groups = {NAME: {"column": "HOME", "mean_degree": 8}}
     assert usn_gpu.generate(config | {"groups": groups}, seed=1).edges.equals(network.edges)
+
+
+def test_a_site_stands_in_the_home_tile_nearest_to_its_members_middle():
+    people = pd.DataFrame({"age": 40, "row": 0, "col": [0, 1, 4, 9, 9], "club": "chess"})
+    config = {"people": people, "groups": {"game": {"column": "club", "mean_degree": 2}}}
+    network = usn_gpu.generate(config | {"friendship": {"mean_degree": 0}})
+    assert set(network.tiles["col"][network.people["game_tile"]]) == {4}

@@ -109,6 +109,9 @@ def test_counts_that_contradict_the_age_table_win_and_are_reported(tmp_path):
     reported = network.manifest["model"]["tile_ages"]
     assert reported["shares"][0] == pytest.approx(YOUNG.sum() / len(network))
     assert reported["shares_in_age_table"][0] > 0.8
+    model = network.manifest["model"]
+    is_young = np.array(model["age_edges"][:-1]) < 40
+    assert np.sum(model["age_shares"], where=is_young) == pytest.approx(reported["shares"][0])
     # Within a band, the ages are still Niger's, where children far outnumber their parents.
     assert (network.people["age"] < 10).sum() > 2.5 * network.people["age"].between(30, 40).sum()
 
