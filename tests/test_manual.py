@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import rasterio
-from support.places import usn
+from support.places import residents, usn
 
 from usn_gpu.config.yaml_file import parse_yaml
 
@@ -35,6 +35,7 @@ def readers_files(server, data):
         "city.geojson": data / "italy/sabaudia.geojson",
     }.items():
         shutil.copy(source, name)
+    residents(300).rename(columns={"age": "AGEP"}).to_csv("residents.csv", index=False)
     with rasterio.open(data / "world/rwa_pd_2020_1km.tif") as real:
         density = real.read(masked=True) / 50  # so that Kigali is a small town
         with rasterio.open("rwa_pd_2020_1km.tif", "w", **real.profile) as small:
@@ -55,6 +56,8 @@ def test_the_snippets_run_in_order():
         print(page, code)
         if language == "python":
             exec(code, names)
+        elif language == "pycon":
+            continue  # the docstrings' examples, which have a test of their own
         elif language == "yaml":
             assert parse_yaml(code, page)
             if named := re.match(r"# (\S+\.yaml)\n", code):
@@ -66,5 +69,4 @@ def test_the_snippets_run_in_order():
                     assert command == "usn"
                     usn(*arguments)
     assert Path("florence.html").is_file() and len(names["sweep"].results)
-    closure = names["closure"].summary.iloc[0]
-    assert closure["closed_high"] < closure["open_low"] and closure["failed"] == 0
+    assert names["closure"].summary["attack_rate_diff_high"][1] < 0 < names["attack_rate"]
