@@ -112,7 +112,11 @@ class CpuGraph:
         return counts.sum(axis=0).reshape(shape)
 
     def tally(self, index: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(index, weights, size).astype(np.int64, copy=False)
+        totals, by_person = np.zeros(size, np.int64), np.empty(0) if weights is None else weights
+        loops.add_up(
+            index.astype(np.int32, copy=False), by_person.astype(np.int64, copy=False), totals
+        )
+        return totals
 
     def first_members(self, labels: np.ndarray, size: int) -> np.ndarray:
         first = np.full(size, self._people, np.int32)

@@ -154,3 +154,10 @@ def count_offsets(
         one, other = position[at(u[edge])], position[at(v[edge])]
         rows = abs((one >> 32) - (other >> 32))
         counts[at(rows * cols + abs((one & 0xFFFFFFFF) - (other & 0xFFFFFFFF)))] += 1
+
+
+@compiled
+def add_up(index: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> None:
+    """Add each weight, or 1 if there are none, to the total at its index."""
+    for place in range(len(index)):
+        totals[at(index[place])] += weights[place] if len(weights) else 1
