@@ -4,7 +4,7 @@ BIN := .venv/bin
 RELEASED := 'cupy-cuda12x==14.*' cuda-pathfinder 'cudf-cu12==26.10.*' 'cugraph-cu12==26.10.*' 'pylibcugraph-cu12==26.10.*' 'rmm-cu12==26.10.*'
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc
 # The simulators, the notebook and the GPU wheels have lower bounds of their own.
-LOWEST_TESTS := $(addprefix tests/,analysis config generation inputs model places reports sampler sweeps test_promises.py record/test_storage.py exports/test_graphs_and_files.py)
+LOWEST_TESTS := $(addprefix tests/,analysis config generation inputs model outbreaks/test_use.py places reports sampler sweeps test_promises.py record/test_storage.py exports/test_graphs_and_files.py)
 
 # Most installed modules are never imported, so bytecode is left to first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,6 +15,7 @@ demo: .venv/base
 	$(BIN)/usn generate florence -o demo/florence --seed 1 --overwrite
 	$(BIN)/usn analyze demo/florence
 	$(BIN)/usn report demo/florence -o demo/florence.html
+	$(BIN)/usn sweep school_closure -o demo/closure --report demo/closure.html
 
 test: .venv/dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)

@@ -89,3 +89,8 @@ def test_links_between_pages_lead_somewhere():
         for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     ]
     assert links and [link for link in links if not link.exists()] == []
+    for page in pages:
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text("utf-8")):
+            text = (page.parent / name if name else page).read_text("utf-8").lower()
+            headings = re.findall(r"^#+ (.*)", re.sub(r"[^\w\s#-]", "", text), re.M)
+            assert anchor in [heading.replace(" ", "-") for heading in headings], (page, anchor)

@@ -49,6 +49,7 @@ def readers_files(server, data):
 
 
 @pytest.mark.filterwarnings("ignore:Some pairs had a probability over 1")
+@pytest.mark.filterwarnings("ignore:work.mean_degree")
 @pytest.mark.usefixtures("readers_files")
 def test_the_snippets_run_in_order():
     names = {"__name__": "manual"}
@@ -68,5 +69,5 @@ def test_the_snippets_run_in_order():
                     command, *arguments = shlex.split(line, comments=True)
                     assert command == "usn"
                     usn(*arguments)
-    assert Path("florence.html").is_file() and len(names["sweep"].results)
+    assert Path("closure.html").is_file() and len(names["sweep"].results)
     assert names["closure"].summary["attack_rate_diff_high"][1] < 0 < names["attack_rate"]

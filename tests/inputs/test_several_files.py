@@ -154,3 +154,19 @@ def test_an_empty_place_is_blamed_on_the_file_that_has_it(tmp_path):
     homes = places.write(tmp_path / "h.csv", "hh,lon,lat", "2,11.2,", "1,11.2,43.7")
     with pytest.raises(usn_gpu.InputError, match=r"h\.csv, line 2: a cell is empty: 'lat'"):
         generate({"file": people, "join": {"file": homes, "on": "hh"}})
+
+
+@pytest.mark.parametrize("has_own_place", [False, True])
+def test_homes_and_institutions_may_have_their_places_in_two_files(tmp_path, has_own_place):
+    housed = places.write(tmp_path / "p.csv", "age,hh", "30,1", "40,2", "9,2")
+    homes = places.write(tmp_path / "h.csv", "hh,row,col", "2,0,1", "1,0,0")
+    joins = [{"file": homes, "on": "hh"}]
+    if has_own_place:
+        others = places.write(tmp_path / "q.csv", "age,gq,row,col", "80,7,0,2", "85,7,0,2")
+    else:
+        others = places.write(tmp_path / "q.csv", "age,gq", "80,7", "85,7")
+        joins += [{"file": places.write(tmp_path / "g.csv", "gq,row,col", "7,0,2"), "on": "gq"}]
+    people = {"file": [housed, others], "join": joins, "missing": []}
+    network = usn_gpu.generate({"people": people, "friendship": {"mean_degree": 0}})
+    assert network.tiles["col"][network.people["tile"]].tolist() == [0, 1, 1, 2, 2]
+    assert network.people["household"].tolist() == [0, 1, 1, 2, 3]

@@ -100,6 +100,8 @@ def _lines(settings: Settings, notes: dict[str, str], prefix: str = "") -> list[
 def render(config: Config, folder: Path, notes: dict[str, str]) -> str:
     """`notes` are further comments, by key."""
     settings = config.model_dump(mode="json")
+    if config.people and not config.households:  # null would read as if their own were dropped
+        del settings["households"]
     settings |= {
         key: _relative(value, folder) for key, value in settings.items() if isinstance(value, dict)
     }

@@ -1,5 +1,6 @@
 """The table of a user's own residents."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +103,9 @@ def _sites(rows: PersonRows) -> dict[str, np.ndarray]:
 def read_people(source: PeopleFile) -> PeopleTable:
     rows = PersonRows.read(source)
     rows.required("age")
+    # People in homes and people in institutions often have their places in two different files.
+    for field in _place_columns(rows).fields:
+        rows = replace(rows, table=rows.table.filled_from_later_files(field))
     place = _place_columns(rows)
     rows = _complete(rows, place.fields)
     table, household, is_in_zones = rows.table, persons.read_household(rows), place.ours == _ZONE

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from usn_gpu.config.sections import OneOrMore
 from usn_gpu.errors import InputError, some
@@ -222,6 +223,24 @@ class Joined:
             for name, column in part.listing.carried(left_out).items():
                 columns[name] = part.spread_column(column)
         return columns
+
+    def _texts(self, field: Field) -> pa.ChunkedArray:
+        return self.ids(field).cast(pa.string())
+
+    def filled_from_later_files(self, field: Field) -> "Joined":
+        """Where this column is empty, it takes the value of a later file's column of its name."""
+        name = self.name(field)
+        later = [
+            Field(index, part.listing.names.index(name))
+            for index, part in enumerate(self.parts)
+            if index > field.part and name in part.listing.names
+        ]
+        if not (later and self.is_missing(field).any()):
+            return self
+        filled = pc.coalesce(*map(self._texts, (field, *later))).fill_null("")
+        listing, row, _ = self.parts[0]
+        listing = (listing if row is None else listing.only(row)).with_column(name, filled)
+        return replace(self, parts=(Part(listing, None), *self.parts[1:]))
 
     def joined(self, other: Listing, on: Mapping[str, str]) -> "Joined":
         """Each row gets the columns of the one row of `other` that has its key."""

@@ -119,6 +119,16 @@ class Listing:
             self, table=self.table.filter(mask), lines=self.lines[is_kept], written=written
         )
 
+    def with_column(self, name: str, column: pa.ChunkedArray) -> "Listing":
+        """In place of the column of that name, or else after the others."""
+
+        def put(table: pa.Table) -> pa.Table:
+            if name in self.names:
+                return table.set_column(self.names.index(name), name, column)
+            return table.append_column(name, column)
+
+        return replace(self, table=put(self.table), written=self.written and put(self.written))
+
     def head(self, count: int) -> "Listing":
         return replace(self, table=self.table[:count], lines=self.lines[:count], written=None)
 
