@@ -20,6 +20,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 from unittest import mock
 
 import usn_gpu
@@ -28,6 +29,7 @@ from usn_gpu.backend import Workload, try_device
 from usn_gpu.support.types import Foreign, Settings
 from usn_gpu.sweeps.jobs import Job, Outcome, Placement
 
+Result = TypeVar("Result")
 _TESTS = str(Path(__file__).parents[1] / "tests")
 _WORKERS, _SECONDS_ASLEEP, _ROWS_FOR_WORKERS = 64, 0.25, 6000
 _SECONDS_OF_A_SWEEP = 60
@@ -49,7 +51,9 @@ class _PretendedJob(Job):
             return Outcome(dict.fromkeys(points, row))
         if where.reason or where.backend == "cpu":
             return super().run(seed, points, where._replace(backend="cpu"))
-        with _ONE_RUN_ON_THE_DEVICE:  # this call keeps the GIL, as cuGraph's do
+        with _ONE_RUN_ON_THE_DEVICE:
+            try_device(Workload("analysis"))  # which starts it, the first time
+            # This call keeps the GIL, as cuGraph's do.
             ctypes.PyDLL(None).usleep(int(1e6 * self.seconds_on_device))
         return Outcome(dict.fromkeys(points, row), None, self.seconds_on_device, used_device=True)
 
@@ -117,20 +121,16 @@ def length(rounds: int) -> None:
     """Simulated: what a sweep itself costs for each row, with runs that take no time."""
     costs = []
     for rows in (1000, 100_000):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            costs.append(cost := pool.submit(_cost_of_rows, rows).result())
+        costs.append(cost := _in_new_process(_cost_of_rows, rows))
         print(f"  {rows:,} rows: {cost['ms']:.2f} ms and {cost['KiB']:.1f} KiB more for each")
     verdict("Long / short, time per row", costs[1]["ms"] / costs[0]["ms"], at_most=1)
     verdict("Long / short, peak per row", costs[1]["peak KiB"] / costs[0]["peak KiB"], at_most=1)
 
 
-def _in_new_process(work: Callable[[], None]) -> None:
-    """So that the doubles never reach another section."""
-    process = multiprocessing.get_context("spawn").Process(target=work)
-    process.start()
-    process.join()
-    if process.exitcode:
-        raise SystemExit("A benchmark's process failed.")
+def _in_new_process(work: Callable[..., Result], *arguments: object) -> Result:
+    """As a command is. It also keeps the doubles away from other sections."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
 
 
 def _use_doubles(folder: str) -> None:
@@ -143,26 +143,23 @@ def _use_doubles(folder: str) -> None:
     sys.path[:0], os.environ["PYTHONPATH"] = paths, os.pathsep.join(paths)
 
 
-def _compare_hardware() -> None:
+def _rate_beside_a_device(backend: str, seconds_on_device: float, expected_rate: float) -> float:
     spec = {"base": "florence", "grid": {"friendship.mean_degree": [10]}}
+    spec["seeds"] = int(expected_rate * _SECONDS_OF_A_SWEEP)
     with tempfile.TemporaryDirectory() as folder:
         _use_doubles(folder)
-
-        def rate(backend: str, expected: float, seconds: float = 0) -> float:
-            rows = {"seeds": max(int(expected * _SECONDS_OF_A_SWEEP), 4)}
-            return _rows_a_second(spec | rows, {"seconds_on_device": seconds}, backend=backend)
-
-        cpu = rate("cpu", rate("cpu", 0.4))
-        for seconds in (2.5, 0.25, 0.025):
-            gpu = rate("gpu", 0.2 / seconds, seconds)
-            auto = rate("auto", max(cpu, gpu), seconds)
-            label = f"{seconds} s a row: cpu {cpu:.1f}, gpu {gpu:.1f} and auto {auto:.1f} a second"
-            verdict(f"{label}; auto / the better", auto / max(cpu, gpu), at_least=0.9)
+        return _rows_a_second(spec, {"seconds_on_device": seconds_on_device}, backend=backend)
 
 
 def hardware(rounds: int) -> None:
     """Simulated: real rows of Florence on the cores, beside a device that only holds the GIL."""
-    _in_new_process(_compare_hardware)
+    rate = partial(_in_new_process, _rate_beside_a_device)
+    cpu = rate("cpu", 0, rate("cpu", 0, 1))
+    for seconds in (2.5, 0.25, 0.025):
+        auto = rate("auto", seconds, max(cpu, 1 / seconds))
+        gpu = rate("gpu", seconds, 1 / seconds)
+        label = f"{seconds} s a row: cpu {cpu:.1f}, gpu {gpu:.1f} and auto {auto:.1f} a second"
+        verdict(f"{label}; auto / the better", auto / max(cpu, gpu), at_least=0.9)
 
 
 def _time_the_host() -> None:

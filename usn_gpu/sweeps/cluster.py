@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _SECONDS_BETWEEN_ROLL_CALLS = 0.5
+_SECONDS_IN_HAND, _MOST_IN_HAND = 0.3, 16
 _DIED = "Its worker died each time, perhaps out of memory."
 
 
@@ -88,8 +89,17 @@ class Cluster:
 
     @property
     def is_ready(self) -> bool:
-        """Whether any worker can take runs."""
-        return any(worker.greeting for worker in self._workers.values())
+        """Whether workers take runs, and it is known which of their devices are worth using."""
+        on_trial = (
+            sent.task and self._is_on_trial(sent.worker, sent.task.job)
+            for sent in self._sent.values()
+        )
+        return any(worker.greeting for worker in self._workers.values()) and not any(on_trial)
+
+    def _is_on_trial(self, worker: _Worker, job: Job) -> bool:
+        has_device = worker.greeting is not None and worker.greeting.has_device
+        is_auto = self._terms.backend == "auto"
+        return is_auto and has_device and self._pace.is_on_trial(worker.address, job)
 
     def _submit(
         self, sent: _Sent, backlog: Backlog, function: Callable[..., object], *arguments: object
@@ -156,13 +166,13 @@ class Cluster:
 
     def _room(self, worker: _Worker, job: Job, is_ending: bool) -> int:
         """How many runs it may hold. One more than it works on hides the time of sending."""
-        may_use_device = (
-            self._terms.backend == "auto" and worker.greeting and worker.greeting.has_device
-        )
-        if may_use_device and self._pace.is_on_trial(worker.address, job):
+        if self._is_on_trial(worker, job):
             return 1
-        is_one_core = self._terms.is_ours_and_mixed and self._placement(worker, job).reason
-        return (1 if is_one_core else worker.threads) + (not is_ending)
+        if self._placement(worker, job).reason:
+            return (1 if self._terms.is_ours_and_mixed else worker.threads) + (not is_ending)
+        # Messages wait while cuGraph holds the GIL, so a fast device needs more runs in hand.
+        in_a_while = self._pace.runs_on_device(worker.address, job, _SECONDS_IN_HAND)
+        return worker.threads + (not is_ending) * min(max(in_a_while, 1), _MOST_IN_HAND)
 
     def _send(self, worker: _Worker, task: Task, backlog: Backlog, is_suspect: bool) -> None:
         key, content = self._packed.get(task.job, lambda: _pack(task.job))

@@ -161,9 +161,11 @@ class Engine:
     def _add_workers(self, backlog: Backlog, lanes: Lanes) -> None:
         """This process goes on working while they start, and beside them if they are few."""
         wanted = self._wanted_at_once(backlog)
-        is_free_to = not self._hardware.workers and not self._devices
+        is_free_to = not self._hardware.workers and wanted > len(self._devices)
         self._lanes_beside_workers = int(is_free_to and wanted - 1 <= _MOST_WORKERS_BESIDE_A_LANE)
-        lanes.count, lanes.where = 1, lanes.where._replace(threads=1)
+        # A GPU worker leaves its core idle while its device is tried, so a second lane stays on.
+        lanes.count = min(lanes.count, 1 + bool(self._devices))
+        lanes.where = lanes.where._replace(threads=1)
         starter = self._exits.enter_context(ThreadPoolExecutor(1))
         self._starting = starter.submit(self._start_workers, wanted - self._lanes_beside_workers)
 

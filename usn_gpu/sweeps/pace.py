@@ -29,6 +29,10 @@ class Pace:
         """Until then it gets one run at a time, so that a slow device cannot hold many."""
         return self._runs[self._key(worker, job)] < _TRIAL_RUNS
 
+    def runs_on_device(self, worker: str, job: Job, seconds: float) -> int:
+        """How many its device would end in that time; 0 if it has run none."""
+        return int(seconds / (self._best.get(self._key(worker, job), math.inf) * job.edges))
+
     def is_device_slower(self, worker: str, job: Job) -> bool:
         on_core = self._best.get(self._key(_CORE, job), math.inf)
         on_device = self._best.get(self._key(worker, job), 0)
