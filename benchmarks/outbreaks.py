@@ -88,13 +88,15 @@ def _generation_sizes(cases: pd.DataFrame) -> np.ndarray:
 def realised_r0(rounds: int) -> None:
     """R0 in the trees of real outbreaks on Florence, each from one index case."""
     network = _network("florence")
-    for r0 in (1.3, 2, 3):
-        changes = {"transmission": _ours(network, 0, r0=r0).transmission, "index_cases": 1}
+    for latent, r0 in itertools.product((0, 2), (1.3, 2, 3)):
+        changes = {"latent_days": latent, "index_cases": 1}
+        changes["transmission"] = _ours(network, 0, **changes, r0=r0).transmission
         sizes, seeds = np.zeros(6), itertools.count(1)
         while sizes[3:5].sum() < _CASES_FOR_R0:
             sizes += _generation_sizes(_ours(network, next(seeds), **changes, days=60).cases)
         realised = sizes[4:].sum() / sizes[3:5].sum()
-        verdict(f"{r0} gives {realised:.2f}; percent off", 100 * abs(realised / r0 - 1), at_most=5)
+        label = f"With {latent} latent days, {r0} gives {realised:.2f}; percent off"
+        verdict(label, 100 * abs(realised / r0 - 1), at_most=5)
 
 
 def _in_starsim(network: usn_gpu.Network) -> dict[str, float]:

@@ -171,9 +171,10 @@ def _time_the_host() -> None:
         run, seconds = Job.run, []
 
         def timed_run(job: Job, seed: int, points: Sequence[str], where: Placement) -> Outcome:
-            start = time.perf_counter() - device.seconds
-            outcome = run(job, seed, points, where._replace(threads=1))
-            seconds.append(time.perf_counter() - device.seconds - start)
+            with _ONE_RUN_ON_THE_DEVICE:  # or another run's seconds would be taken off too
+                start = time.perf_counter() - device.seconds
+                outcome = run(job, seed, points, where._replace(threads=1))
+                seconds.append(time.perf_counter() - device.seconds - start)
             return outcome
 
         for fixed, most in ((None, 85), (1, 25)):

@@ -127,7 +127,7 @@ def _sort_buckets(plan: SamplingPlan, threads: int, progress: Callable[[float], 
     keys, bounds, (u_bits, v_bits) = _draw_into_buckets(plan, threads, progress)
     household = _NOBODY if plan.household is None else plan.household
     starts = np.append(0, np.cumsum(np.diff(bounds.sum(axis=1)))).tolist()
-    v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int64)
+    v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int32)
     first_people = np.arange(len(bounds) - 1, dtype=np.int32) << u_bits
     first_taken = [np.searchsorted(taken_u, first_people) for taken_u, _ in plan.taken]
 
@@ -162,6 +162,6 @@ def draw(plan: SamplingPlan, threads: int, progress: Callable[[float], None]) ->
         return v[:used]
 
     # Only now that the keys are gone is u spelled out, which lowers the peak of memory.
-    accumulate(counts)
-    u, v = together(threads, lambda: owners(counts, threads), close_gaps)
+    accumulate(bounds := counts.astype(np.int64))
+    u, v = together(threads, lambda: owners(bounds, threads), close_gaps)
     return Drawn(Edges(u, v), dropped)

@@ -30,7 +30,7 @@ def friendship_targets(scenario: Scenario, population: Population) -> Friendship
         return FriendshipTargets(scenario, None)
     people, bands = population.people, len(total.bands)
     band = people.by_id(people.group)
-    taken = rest.household_ends(population.households.household, band, bands)
+    taken = rest.household_ends(population.households, band, bands)
     for layer in further_layers(scenario.config):
         ends = rest.site_ends(
             population.sites[layer.name], chances_of(layer, population), band, bands

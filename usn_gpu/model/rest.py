@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.model.households import Households
 from usn_gpu.model.sites import Sites, TieChances
 from usn_gpu.scenario.ages import ContactMatrix
 
@@ -31,8 +32,10 @@ def _products(unit: np.ndarray, band: np.ndarray, bands: int, chance: np.ndarray
     return (counts.T @ weighted).toarray() - np.diag(weighted.sum(axis=0))
 
 
-def household_ends(household: np.ndarray, band: np.ndarray, bands: int) -> np.ndarray:
-    return _products(household, band, bands, np.ones(int(household.max()) + 1))
+def household_ends(households: Households, band: np.ndarray, bands: int) -> np.ndarray:
+    pair = band[households.u].astype(np.int32) * bands + band[households.v]
+    edges = np.bincount(pair, minlength=bands * bands).reshape(bands, bands)
+    return (edges + edges.T).astype(float)
 
 
 def site_ends(sites: Sites, chances: TieChances, band: np.ndarray, bands: int) -> np.ndarray:

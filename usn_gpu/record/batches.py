@@ -9,13 +9,14 @@ from usn_gpu.compute.chunks import spans
 from usn_gpu.compute.protocols import to_host
 from usn_gpu.record.columns import to_arrow
 from usn_gpu.record.core import Record
-from usn_gpu.scenario.columns import Coded
+from usn_gpu.scenario.columns import Coded, Column
 
 
 def people_batches(record: Record, rows: int) -> Iterator[pa.Table]:
     for span in spans(len(record), rows):
         columns = {name: to_arrow(values, span) for name, values in record.columns.items()}
-        yield pa.table({"id": np.arange(span.start, span.stop, dtype=np.int32), **columns})
+        ids = np.arange(span.start, span.stop, dtype=np.int32)
+        yield pa.table({"id": to_arrow(ids), **columns})
 
 
 def edge_batches(record: Record, layer: str, rows: int) -> Iterator[pa.Table]:
@@ -24,7 +25,12 @@ def edge_batches(record: Record, layer: str, rows: int) -> Iterator[pa.Table]:
     for name, (u, v) in record.select(layer).items():
         for span in spans(len(u), rows) or [slice(0, 0)]:
             label = Coded(np.full(span.stop - span.start, names.index(name), np.int8), names)
-            yield pa.table({"u": to_host(u[span]), "v": to_host(v[span]), "layer": to_arrow(label)})
+            columns: dict[str, Column] = {
+                "u": to_host(u[span]),
+                "v": to_host(v[span]),
+                "layer": label,
+            }
+            yield pa.table({key: to_arrow(values) for key, values in columns.items()})
 
 
 def tile_table(record: Record) -> pa.Table:

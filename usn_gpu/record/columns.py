@@ -14,9 +14,14 @@ if TYPE_CHECKING:
 def to_arrow(column: Column, span: slice = slice(None)) -> "pa.Array | pa.ChunkedArray":
     import pyarrow as pa
 
+    from usn_gpu.support.to_arrow import arrow, text_array
+
     if isinstance(column, Coded):
-        return pa.DictionaryArray.from_arrays(column.codes[span], pa.array(column.labels))
-    return pa.array(column[span]) if isinstance(column, np.ndarray) else column[span]
+        return pa.DictionaryArray.from_arrays(arrow(column.codes[span]), text_array(column.labels))
+    if not isinstance(column, np.ndarray):
+        return column[span]
+    is_plain = column.dtype.kind in "iuf" and column.dtype.isnative
+    return arrow(column[span]) if is_plain else pa.array(column[span])
 
 
 def _to_pandas(column: Column) -> "np.ndarray | pd.Categorical | pd.Series":

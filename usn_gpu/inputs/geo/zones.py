@@ -15,11 +15,11 @@ from usn_gpu.inputs.geo.boundary import check_in_degrees, polygon_parts
 from usn_gpu.inputs.geo.vectors import read_features
 from usn_gpu.inputs.provenance.taken import took
 from usn_gpu.inputs.tables import keys
-from usn_gpu.inputs.tables.arrays import arrow
 from usn_gpu.inputs.tables.listing import picked
 from usn_gpu.scenario.people import PeopleTable, Zones
 from usn_gpu.scenario.projection import DEGREES, parse_crs, project
 from usn_gpu.scenario.territory import Territory
+from usn_gpu.support.to_arrow import arrow
 
 _KEY_OF_PIECE, _KEY_OF_X, _KEY_OF_Y = 0x7B1D5E93A2C4F680, 0x3F9A6C15D8E7B204, 0x61C8E4A7350FD9B2
 _TRIES = 200  # at a point of the box around a piece

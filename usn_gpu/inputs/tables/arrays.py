@@ -1,6 +1,6 @@
-"""Between NumPy's arrays and Arrow's, without pandas, which takes half a second to import."""
+"""Working on Arrow's columns with NumPy, without pandas, which is slow to import."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -11,18 +11,6 @@ from usn_gpu.support import machine
 
 _POWERS_OF_TEN = 10 ** np.arange(1, 19)
 _ROWS_AT_ONCE = 1 << 16
-
-
-def arrow(values: np.ndarray, is_null: np.ndarray | None = None) -> pa.Array:
-    kind, values = pa.from_numpy_dtype(values.dtype), np.ascontiguousarray(values)
-    valid = None if is_null is None else pa.py_buffer(np.packbits(~is_null, bitorder="little"))
-    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(values)])
-
-
-def text_array(texts: Sequence[str]) -> pa.Array:
-    encoded = list(map(str.encode, texts))
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    return pa.StringArray.from_buffers(len(texts), *map(pa.py_buffer, (offsets, b"".join(encoded))))
 
 
 def as_numpy(column: pa.ChunkedArray | pa.Array) -> np.ndarray:

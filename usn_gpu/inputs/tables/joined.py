@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from usn_gpu.config.sections import OneOrMore
 from usn_gpu.errors import InputError, some
 from usn_gpu.inputs.tables import keys
-from usn_gpu.inputs.tables.arrays import arrow, decoded, gathered
+from usn_gpu.inputs.tables.arrays import decoded, gathered
 from usn_gpu.inputs.tables.keys import NONE
 from usn_gpu.inputs.tables.listing import Listing, picked_rows
 from usn_gpu.inputs.tables.table import find_column
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.support.spelling import LINES_PER_FILE
+from usn_gpu.support.to_arrow import arrow
 
 
 def _stacked(tables: Sequence[pa.Table], names: list[str], as_text: bool) -> pa.Table:

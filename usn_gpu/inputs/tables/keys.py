@@ -10,16 +10,15 @@ import pyarrow.compute as pc
 
 from usn_gpu.compute.chunks import threaded
 from usn_gpu.inputs.tables.arrays import (
-    arrow,
     as_flags,
     as_numpy,
     as_plain_integers,
     bytes_of,
     decoded,
     gathered,
-    text_array,
 )
 from usn_gpu.support import machine
+from usn_gpu.support.to_arrow import arrow, text_array
 
 NONE, UNMATCHED = -1, -2
 _MOST_SPREAD = 4  # ids that lie this close together need no hashing, which is many times slower

@@ -17,14 +17,12 @@ from usn_gpu.config.sections import OneOrMore, listed
 from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs.tables import vocabulary as words
 from usn_gpu.inputs.tables.arrays import (
-    arrow,
     as_flags,
     as_numpy,
     as_plain_integers,
     by_chunk,
     bytes_of,
     decoded,
-    text_array,
 )
 from usn_gpu.inputs.tables.cells import Cell
 from usn_gpu.inputs.tables.keys import comparable
@@ -33,6 +31,7 @@ from usn_gpu.inputs.tables.table import find_column, is_total, matching
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.support import text
 from usn_gpu.support.spelling import name_rows
+from usn_gpu.support.to_arrow import arrow, text_array
 
 _EMPTY = ("", "NA", "NaN", "nan")
 _MANY_CELLS, _WORDY = 10_000, r"^[^0-9]*$|[0-9][A-DF-Za-df-z]"

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from usn_gpu.config.sections import TableFile
-from usn_gpu.inputs.tables.arrays import as_flags, by_chunk, bytes_of, text_array
+from usn_gpu.inputs.tables.arrays import as_flags, by_chunk, bytes_of
 from usn_gpu.inputs.tables.cells import (
     Cell,
     Cleaned,
@@ -33,6 +33,7 @@ from usn_gpu.inputs.tables.table import (
 )
 from usn_gpu.inputs.tables.vocabulary import word
 from usn_gpu.support import text
+from usn_gpu.support.to_arrow import text_array
 
 Spellings = Sequence[Collection[str]]  # of each column that is sought; they find the header
 _HEAD = 1 << 18  # bytes in which the header of a longer text is sought
