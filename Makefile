@@ -5,6 +5,8 @@ RELEASED := 'cupy-cuda12x==14.*' cuda-pathfinder 'cudf-cu12==26.10.*' 'cugraph-c
 PLATFORMS := x86_64-manylinux_2_28 aarch64-manylinux_2_28 x86_64-apple-darwin aarch64-apple-darwin x86_64-pc-windows-msvc
 # The simulators, the notebook and the GPU wheels have lower bounds of their own.
 LOWEST_TESTS := $(addprefix tests/,analysis config generation inputs model outbreaks/test_use.py places reports sampler sweeps test_promises.py record/test_storage.py exports/test_graphs_and_files.py)
+# That pickle holds frames of pandas 3, which pandas 2 cannot read.
+LOWEST_FILTER := not test_a_sweep_of_the_second_release_unpickles
 
 # Most installed modules are never imported, so bytecode is left to first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -36,7 +38,7 @@ lowest: $(BIN)/uv
 	$(BIN)/uv pip freeze --quiet --python .venv/lowest --exclude-editable > .venv/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python .venv/lowest -c .venv/lowest/pins.txt \
 		pytest pytest-xdist hypothesis networkx igraph geopandas polars xlwt
-	.venv/lowest/bin/pytest -n auto --maxprocesses 4 $(LOWEST_TESTS) $(ARGS)
+	.venv/lowest/bin/pytest -n auto --maxprocesses 4 -k '$(LOWEST_FILTER)' $(LOWEST_TESTS) $(ARGS)
 
 # Whether every dependency has a wheel on other machines, so that none needs a compiler.
 wheels: export MACOSX_DEPLOYMENT_TARGET := 14.0

@@ -1,5 +1,7 @@
 """A layer from a person column works wherever a layer of ours does."""
 
+from importlib.util import find_spec
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -43,7 +45,7 @@ def test_the_gpu_gives_the_same_graph_and_outbreak(config, network, any_gpu):
     assert cpu.cases.equals(gpu.cases)
 
 
-def test_it_is_saved_analysed_reported_and_exported(network, tmp_path):
+def test_it_is_saved_analysed_reported_and_exported(network, tmp_path, need):
     network.save(tmp_path / "saved")
     loaded = usn_gpu.load(tmp_path / "saved")
     assert loaded.edges.equals(network.edges)
@@ -62,6 +64,7 @@ def test_it_is_saved_analysed_reported_and_exported(network, tmp_path):
         NAME
     }
     loaded.export(tmp_path / "g.gpkg", "gpkg", people=True, ties=True)
+    need(find_spec("starsim"), "Starsim")
     assert len(loaded.to_starsim(NAME)["networks"][0].edges["p1"]) == len(graph.edges)
 
 

@@ -1,5 +1,7 @@
 """`setting: rest` and `mean_degree: contacts`, judged from the edges."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,7 +73,7 @@ def test_a_countrys_total_is_the_sum_of_prems_four_settings():
     assert np.abs(ours * people - (theirs + theirs.T) / 2).sum() < 0.05 * theirs.sum()
 
 
-def test_hand_offs_weigh_school_and_work_only_where_asked_or_new(tmp_path):
+def test_hand_offs_weigh_school_and_work_only_where_asked_or_new(tmp_path, need):
     config = town(tmp_path)
     config["territory"]["tiles"] = places.write(tmp_path / "t.csv", "row,col,residents", "0,0,3000")
     rest = usn_gpu.generate(config, seed=1)
@@ -86,6 +88,7 @@ def test_hand_offs_weigh_school_and_work_only_where_asked_or_new(tmp_path):
     rest.export(tmp_path / "csv", "csv")
     table = pd.read_csv(tmp_path / "csv/edges.csv")
     assert table.groupby("layer")["Weight"].mean().to_dict() == pytest.approx(wanted)
+    need(find_spec("starsim"), "Starsim")
     betas = {layer.name: layer.edges["beta"].mean() for layer in rest.to_starsim()["networks"]}
     assert betas == pytest.approx(wanted)
     assert all(layer.edges["beta"].min() == 1 for layer in released.to_starsim()["networks"])
