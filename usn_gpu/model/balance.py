@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from usn_gpu.model import mixing
+from usn_gpu.model.decay import round_to_14_bits
 from usn_gpu.model.loops import balance as loops
 from usn_gpu.model.people import People, to_fixed_point
 from usn_gpu.scenario import Scenario
@@ -19,12 +20,6 @@ _WEIGHTS = 1e-6, 1e6
 class Balanced(NamedTuple):
     people: People  # with their weighted fitness
     report: dict[str, float | bool]  # how well the weights converged
-
-
-def _rounded(values: np.ndarray) -> np.ndarray:
-    """To 14 bits, far above the noise in which two machines' transforms differ."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(mantissa * 2.0**14), exponent - 14)
 
 
 class _Trial:
@@ -55,7 +50,7 @@ class _Trial:
         pull = np.maximum(self._field(mass), 0)
         attraction = mixing.total_attraction(np.einsum("it,jt->ij", mass, pull), mass, squares)
         scale, _ = mixing.scales_and_edges(self._mean_degree, len(people), self._mixed, attraction)
-        self.ceiling = _rounded(np.sqrt(_LIKELIEST / np.maximum(scale.max(axis=1), 1e-200)))
+        self.ceiling = round_to_14_bits(np.sqrt(_LIKELIEST / np.maximum(scale.max(axis=1), 1e-200)))
         if np.isinf(self._unweighted).any():
             self._unweighted = self.ceiling
         ends = mass * np.einsum("ij,jt->it", scale, pull + mass) - np.diag(scale)[:, None] * squares
@@ -79,7 +74,7 @@ def balanced(
     def rescaled(weight: np.ndarray) -> np.ndarray:
         """To a geometric mean of 1, since only their ratios matter."""
         usual = np.exp(np.average(np.log(weight), weights=mass))
-        return _rounded(np.clip(weight / usual, *_WEIGHTS))
+        return round_to_14_bits(np.clip(weight / usual, *_WEIGHTS))
 
     ratio, rounds, change = reached(ends), 0, np.inf
     while change > _SETTLED and rounds < _MOST_ROUNDS:

@@ -9,10 +9,19 @@ from usn_gpu.config.schema import Decay, ExponentialDecay, PowerDecay
 _NEGLIGIBLE = 1e-150
 
 
+def _round_to_bits(values: np.ndarray, bits: int) -> np.ndarray:
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
+
+
 def round_to_24_bits(values: np.ndarray) -> np.ndarray:
     """Drop the digits in which two machines or two orders of summation could differ."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(mantissa * 2.0**24), exponent - 24)
+    return _round_to_bits(values, 24)
+
+
+def round_to_14_bits(values: np.ndarray) -> np.ndarray:
+    """For what is found by iteration, in which two machines can differ by far more."""
+    return _round_to_bits(values, 14)
 
 
 def distance_table(shape: tuple[int, int], tile_size: float) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from usn_gpu.compute.chunks import expand_ranges
 from usn_gpu.compute.order import order_by
 from usn_gpu.compute.plan import COIN_THRESHOLD, Blocks, SamplingPlan
-from usn_gpu.model.decay import round_to_24_bits
+from usn_gpu.model.decay import round_to_14_bits, round_to_24_bits
 from usn_gpu.model.sites import Sites, TieChances
 from usn_gpu.model.streams import generator, stream_keys
 from usn_gpu.sampler.coins import LikelyPairs, count_above
@@ -134,9 +134,7 @@ def plan_sociable_ties(
     """`fitness` is everyone's, by id."""
     members, keys = _Members(sites, fitness), stream_keys(seed, stream, 4)
     factor, ties = _restoring_factor(members, chances)
-    # Fourteen bits hide the last digits in which two machines' sums differ.
-    mantissa, exponent = np.frexp(factor)
-    factor = float(np.ldexp(np.rint(mantissa * 2**14), exponent - 14))
+    factor = float(round_to_14_bits(np.array(factor)))
     within, across = (round_to_24_bits(factor * chance) for chance in chances[:2])
     start, stop = members.start, members.stop
     ranges = np.vstack(
