@@ -22,7 +22,6 @@ CHUNK = 1 << 16
 _SLOTS_PER_PERSON, _KEYS_PER_BUCKET = 3, 1 << 14
 _MOST_ARCS = 24
 _MOST_BUCKETS_FOR_SHORT_KEYS = 1 << 12
-_NOBODY = np.empty(0, np.int32)
 
 
 class _Buckets(NamedTuple):
@@ -125,23 +124,24 @@ def _draw_into_buckets(
 
 def _sort_buckets(plan: SamplingPlan, threads: int, progress: Callable[[float], None]) -> _Sorted:
     keys, bounds, (u_bits, v_bits) = _draw_into_buckets(plan, threads, progress)
-    household = _NOBODY if plan.household is None else plan.household
+    household = plan.find_household()
     starts = np.append(0, np.cumsum(np.diff(bounds.sum(axis=1)))).tolist()
     v, counts = np.empty(starts[-1], np.int32), np.zeros(plan.people + 1, np.int32)
     first_people = np.arange(len(bounds) - 1, dtype=np.int32) << u_bits
     first_taken = [np.searchsorted(taken_u, first_people) for taken_u, _ in plan.taken]
 
     def finish(bucket: int) -> tuple[int, int]:
-        first, of_bucket = (
-            bucket << u_bits,
-            np.empty(starts[bucket + 1] - starts[bucket], keys.dtype),
-        )
+        first, housemates = bucket << u_bits, 0
+        of_bucket = np.empty(starts[bucket + 1] - starts[bucket], keys.dtype)
         edges.gather(keys, bounds[bucket], bounds[bucket + 1], of_bucket)
         of_bucket.sort()
         for taken, skipped in zip(plan.taken, first_taken, strict=True):
             rest = (ends[skipped[bucket] :] for ends in taken)
             of_bucket = of_bucket[: edges.drop_taken(of_bucket, first, v_bits, *rest)]
-        return edges.unpack(of_bucket, first, v_bits, household, v[starts[bucket] :], counts)
+        if household is not None:
+            housemates = edges.drop_housemates(of_bucket, first, v_bits, household)
+        its_counts = counts[1 + first :][: 1 << u_bits]
+        return edges.unpack(of_bucket, first, v_bits, v[starts[bucket] :], its_counts), housemates
 
     found = threaded(
         finish, range(len(bounds) - 1), threads, lambda done: progress(0.6 + 0.4 * done)

@@ -65,30 +65,35 @@ def gather(keys: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndar
 
 
 @compiled
-def unpack(
-    keys: np.ndarray,
-    first: int,
-    v_bits: int,
-    household: np.ndarray,
-    v: np.ndarray,
-    counts: np.ndarray,
-) -> tuple[int, int]:
-    """From sorted short keys less repeats, loops and housemates, write v, and count each u's edges.
-
-    Returns the numbers of edges and of housemates. counts[u + 1] is u's count.
-    """
-    kept, housemates, last_key, last_one, kept_before_one = 0, 0, -1, -1, 0
+def drop_housemates(keys: np.ndarray, first: int, v_bits: int, household: np.ndarray) -> int:
+    """Turn sorted short keys of housemates into loops, for `unpack` to drop. Count those pairs."""
+    housemates, last_pair = 0, -1
     for index in range(len(keys)):
         prefetch(household, _ends_of(keys[at(min(index + _AHEAD, len(keys) - 1))], 0, v_bits)[1])
         one, other = _ends_of(keys[index], first, v_bits)
-        is_new = (keys[index] != last_key) & (one != other)
-        is_at_home = len(household) > 0 and household[at(one)] == household[at(other)]
-        kept_before_one = max(kept_before_one, kept * (one != last_one))
+        if household[at(one)] == household[at(other)]:
+            housemates += (keys[index] != last_pair) & (one != other)
+            last_pair, keys[index] = int(keys[index]), keys[index] - other + one
+    return housemates
+
+
+@compiled
+def unpack(keys: np.ndarray, first: int, v_bits: int, v: np.ndarray, counts: np.ndarray) -> int:
+    """From sorted short keys less repeats and loops, write v. Returns the number of edges.
+
+    `counts` begins as zeros, and gets the number of edges of each u from `first` on.
+    """
+    kept, last_key = 0, -1
+    for key in keys:
+        one, other = _ends_of(key, first, v_bits)
         v[at(kept)] = other
-        kept += is_new & (not is_at_home)
-        housemates += is_new & is_at_home
-        counts[at(one + 1)], last_key, last_one = kept - kept_before_one, int(keys[index]), one
-    return kept, housemates
+        kept += (key != last_key) & (one != other)
+        counts[at(one - first)], last_key = kept, int(key)
+    before = 0
+    for person in range(len(counts)):
+        so_far = max(counts[person], before)
+        counts[person], before = so_far - before, so_far
+    return kept
 
 
 @compiled

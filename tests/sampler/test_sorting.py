@@ -14,7 +14,9 @@ def plan_of_certain_pairs(one, other, people, taken):
     none = Blocks(np.empty(0, int), np.empty((0, 4), np.int32), np.empty((0, 0)), (0, 0, 0))
     household = np.arange(people, dtype=np.int32) // 3
     alike = fitness, 1.0, np.arange(people + 1), rows[:0], np.ones(1)
-    return SamplingPlan(*alike, household, none, none, coins, people, taken=(taken,))
+    return SamplingPlan(
+        *alike, none, none, coins, people, taken=(taken,), find_household=lambda: household
+    )
 
 
 # The last has too many people for keys of 32 bits.

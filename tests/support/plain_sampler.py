@@ -46,6 +46,7 @@ def sample(plan, intensity=lambda p: -np.log1p(-p)):
     parts = [tuple(_ends(plan, plan.sure)), _doubtful(plan, intensity), _coins(plan)]
     u, v = np.unique(np.sort(np.concatenate(parts, axis=1), axis=0), axis=1).astype(np.int32)
     u, v = u[u != v], v[u != v]
-    home = np.arange(len(plan.fitness)) if plan.household is None else plan.household
+    if (home := plan.find_household()) is None:
+        home = np.arange(len(plan.fitness))
     apart = home[u] != home[v]
     return Drawn(Edges(u[apart], v[apart]), int(np.sum(~apart)))

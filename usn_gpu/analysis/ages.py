@@ -7,13 +7,11 @@ import pandas as pd
 
 from usn_gpu.analysis.expected import folded
 from usn_gpu.analysis.measures import Measures
-from usn_gpu.compute.chunks import spans
+from usn_gpu.compute.loops import ends_by_label
 from usn_gpu.scenario.band_labels import bands_for
 from usn_gpu.scenario.bands import Bands
 from usn_gpu.scenario.tile_ages import TileAges
 from usn_gpu.support.arithmetic import ratio
-
-_EDGES_PER_BATCH = 1 << 20
 
 
 def _edges_by_groups(measures: Measures, groups: int) -> np.ndarray:
@@ -70,15 +68,8 @@ def age_bands(measures: Measures) -> pd.DataFrame:
 
 
 def _ends_by_layer(measures: Measures, band: np.ndarray, bands: int) -> dict[str, np.ndarray]:
-    """Entry (i, j) sums, over the people of band i, their ties with band j."""
-    ends = {}
-    for name, (u, v) in measures.record.host_layers(measures.layer).items():
-        pairs = np.zeros(bands * bands, np.int64)
-        for span in spans(len(u), _EDGES_PER_BATCH):
-            pair = band.take(u[span]).astype(np.intp) * bands + band.take(v[span])
-            pairs += np.bincount(pair, minlength=len(pairs))
-        ends[name] = pairs.reshape(bands, -1) + pairs.reshape(bands, -1).T
-    return ends
+    layers = measures.record.host_layers(measures.layer)
+    return {name: ends_by_label(u, v, band, bands) for name, (u, v) in layers.items()}
 
 
 def contact_matrix(

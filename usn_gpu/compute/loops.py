@@ -68,3 +68,16 @@ def owners(bounds: np.ndarray, threads: int, shift: int = 0) -> np.ndarray:
         threads,
     )
     return out
+
+
+@compiled
+def _tally_ends(u: np.ndarray, v: np.ndarray, label: np.ndarray, counts: np.ndarray) -> None:
+    for edge in range(len(u)):
+        counts[at(label[at(u[edge])]), at(label[at(v[edge])])] += 1
+
+
+def ends_by_label(u: np.ndarray, v: np.ndarray, label: np.ndarray, labels: int) -> np.ndarray:
+    """Entry (i, j) sums, over the people of label i, their ties with people of label j."""
+    counts = np.zeros((labels, labels), np.int64)
+    _tally_ends(u, v, label, counts)
+    return counts + counts.T

@@ -1,5 +1,6 @@
 """What a backend needs in order to draw a layer. docs/model.md explains the method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,16 +81,15 @@ class SamplingPlan:
     cumulative: np.ndarray  # int64, people + 1: fitness in units, summed from 0
     position: np.ndarray  # int32 per person
     decay: np.ndarray  # float64; two people's decay is decay[abs(difference of positions)]
-    household: np.ndarray | None  # int32 by id, or None if everyone lives alone
     sure: Blocks  # candidates that are always kept
     doubtful: Blocks  # candidates that are thinned
     coins: Coins
     people: int  # in the whole network
     ids: np.ndarray | None = None  # int32: the id of each, unless that is their place in the order
     ring: Ring | None = None
-    taken: tuple[
-        tuple[np.ndarray, np.ndarray], ...
-    ] = ()  # earlier layers' sorted edges, to leave out
+    taken: tuple[tuple[np.ndarray, np.ndarray], ...] = ()  # earlier layers' edges, to leave out
+    # Gives int32 by id, or None if everyone lives alone. It may wait for another thread to end.
+    find_household: Callable[[], np.ndarray | None] = lambda: None
 
     @property
     def candidates(self) -> int:

@@ -34,8 +34,9 @@ class CudaBackend:
         return attraction(mass, row, col, decay, direct_field, fft_attraction)
 
     def draw(self, plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
+        household = plan.find_household()  # the host's work, which must not hold the device
         with turn():
-            return sampling.draw(plan, progress)
+            return sampling.draw(plan, household, progress)
 
     def graph(self, layers: Layers, people: int) -> Graph:
         from usn_gpu.cuda.graph import CudaGraph

@@ -137,10 +137,12 @@ def _join(pieces: list[Array]) -> Array:
     return joined
 
 
-def draw(plan: SamplingPlan, progress: Callable[[float], None]) -> Drawn:
+def draw(
+    plan: SamplingPlan, household_on_host: np.ndarray | None, progress: Callable[[float], None]
+) -> Drawn:
     counts = cupy.zeros(2, np.uint64)  # of housemates, and of keys that a sort left wrong
     kernels, people = _upload_plan(plan, counts[1:]), plan.people
-    household = _optional(plan.household, np.int32)
+    household = _optional(household_on_host, np.int32)
     taken = [Edges(cupy.asarray(u), cupy.asarray(v)) for u, v in plan.taken if len(u)]
     # The ring's pairs are not known beforehand, and its lists need room while they are sought.
     most = plan.candidates + (int(1.5 * plan.ring.expected) + people + 1024 if plan.ring else 0)

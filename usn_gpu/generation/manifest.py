@@ -119,7 +119,7 @@ def describe(
     backend: Backend,
     reason: str,
 ) -> Manifest:
-    """All that is known before the edges are drawn."""
+    """All that does not depend on the edges that were drawn."""
     households, model = population.households, _describe_model(scenario, population, expectation)
     return {
         "format": NETWORK_FORMAT,

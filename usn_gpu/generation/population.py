@@ -7,7 +7,7 @@ import numpy as np
 
 from usn_gpu.compute.chunks import once
 from usn_gpu.generation.caches import PROCESS
-from usn_gpu.generation.layers import further_layers
+from usn_gpu.generation.layers import Layer, further_layers
 from usn_gpu.generation.layers.kind import Society
 from usn_gpu.model.filling import people_in_households
 from usn_gpu.model.heuristic import match_households
@@ -15,7 +15,7 @@ from usn_gpu.model.households import Households, Housing
 from usn_gpu.model.matching import match_to_pool
 from usn_gpu.model.people import People, draw_people, given_people
 from usn_gpu.model.pool import FittedPool, fit_pool
-from usn_gpu.model.sites import ById, Sites
+from usn_gpu.model.sites import ById, Sites, TieChances, tie_chances
 from usn_gpu.record.core import FORMAT_1_COLUMNS
 from usn_gpu.record.given import given_columns
 from usn_gpu.scenario import Scenario
@@ -71,6 +71,7 @@ class Population:
 
     def __init__(self, scenario: Scenario, seed: int, threads: int) -> None:
         self._scenario, self._seed, self._threads = scenario, seed, threads
+        self._chances = Cache(len(scenario.config.layer_sections))
 
     @once
     def pool(self) -> FittedPool | None:
@@ -112,13 +113,17 @@ class Population:
         return ById(people.tile, people.age, people.sex, household)
 
     @once
+    def fitness_by_id(self) -> np.ndarray:
+        return self.people.by_id(self.people.fitness)
+
+    @once
     def _first_columns(self) -> dict[str, Column]:
         people, by_id = self.people, self.by_id
         columns: dict[str, Column] = {
             "tile": by_id.tile,
             "age": by_id.age,
             "age_group": people.by_id(people.group),
-            "fitness": people.by_id(people.fitness),
+            "fitness": self.fitness_by_id,
             "household": by_id.household,
             "role": Coded(self.households.role, ROLES),
         }
@@ -140,6 +145,15 @@ class Population:
     def sites(self) -> dict[str, Sites]:
         """By the name of their layer."""
         return self._layered.sites
+
+    def chances(self, layer: Layer) -> TieChances:
+        """Runs that share a population may ask with different settings of the ties."""
+        sites, kind = self.sites[layer.name], layer.kind
+        is_undivided = not sites.targets and len(sites.group_size) == len(
+            sites.tile
+        )  # a user's own
+        settings = kind.mean_degree, 1 if is_undivided else kind.inside
+        return self._chances.get((layer.name, *settings), partial(tie_chances, sites, *settings))
 
     @property
     def notes(self) -> list[str]:

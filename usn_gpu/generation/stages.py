@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
 
 from usn_gpu.backend import Choice
 from usn_gpu.compute.chunks import once, together
@@ -14,11 +16,13 @@ from usn_gpu.generation.layers import Layer, further_layers
 from usn_gpu.generation.manifest import describe, describe_total
 from usn_gpu.generation.memory import check_memory
 from usn_gpu.generation.population import Population
-from usn_gpu.generation.targets import FriendshipTargets, chances_of, friendship_targets
+from usn_gpu.generation.targets import FriendshipTargets, friendship_targets
+from usn_gpu.model.households import Households
+from usn_gpu.model.rest import Rest
 from usn_gpu.network import Network
 from usn_gpu.record.given import free_name
-from usn_gpu.record.manifest import SiteTargets
-from usn_gpu.sampler.friendships import plan_friendships
+from usn_gpu.record.manifest import Manifest, SiteTargets
+from usn_gpu.sampler.friendships import Expectation, plan_friendships
 from usn_gpu.sampler.sites import plan_ties
 from usn_gpu.sampler.sociable_sites import plan_sociable_ties
 from usn_gpu.scenario import Scenario
@@ -29,8 +33,21 @@ Result = TypeVar("Result")
 _NOTABLE_SHORTFALL = 0.9
 
 
+class _PlannedSites(NamedTuple):
+    plan: SamplingPlan
+    targets: SiteTargets
+    notes: list[str]
+
+
+class _Friendships(NamedTuple):
+    drawn: Drawn
+    expectation: Expectation
+    candidates: int
+    rest: Rest | None
+
+
 class _Run:
-    """One network in the making. The constructor plans the friendships; `draw` does the rest."""
+    """One network in the making. While one thread draws friendships, another houses the people."""
 
     def __init__(
         self,
@@ -44,64 +61,59 @@ class _Run:
     ) -> None:
         self._population, self._backend, self._progress = population, backend, progress
         self._scenario, self._seed, self._threads = scenario, seed, threads
-        self._timings: dict[str, float] = {}
-        people = self._timed("people", lambda: population.people)
-        targets = FriendshipTargets(scenario, None)
-        if scenario.config.friendship.takes_the_rest:
-            targets = self._timed("sites", partial(friendship_targets, scenario, population))
-        plan_blocks = partial(plan_friendships, targets.scenario, people, seed, backend, threads)
-        planned, _ = together(
-            threads,
-            partial(self._timed, "blocks", plan_blocks),
-            partial(self._timed, "households", lambda: population.households),
-        )
-        self._plan, self._expectation = planned
-        self._manifest = describe(scenario, seed, population, self._expectation, backend, reason)
-        if targets.rest:
-            self._manifest["model"]["total_contacts"] = describe_total(targets.rest)
-            self._manifest["warnings"] += targets.rest.notes
+        self._reason, self._timings = reason, dict[str, float]()
 
     @once
-    def _plans_of_sites(self) -> dict[str, SamplingPlan]:
-        if not (layers := further_layers(self._scenario.config)):
-            return {}
-        return self._timed(
-            "sites", lambda: {layer.name: self._plan_ties(layer) for layer in layers}
+    def _households(self) -> Households:
+        return self._timed("households", lambda: self._population.households)
+
+    def _targets(self) -> FriendshipTargets:
+        scenario, population = self._scenario, self._population
+        if not scenario.config.friendship.takes_the_rest:
+            return FriendshipTargets(scenario, None)
+        return self._timed("sites", partial(friendship_targets, scenario, population))
+
+    def _draw_friendships(self, targets: FriendshipTargets) -> _Friendships:
+        people, backend = self._population.people, self._backend
+        plan, expectation = self._timed(
+            "blocks",
+            partial(plan_friendships, targets.scenario, people, self._seed, backend, self._threads),
+        )
+        return _Friendships(
+            self._draw("friendships", plan), expectation, plan.candidates, targets.rest
         )
 
-    @once
-    def _columns(self) -> dict[str, Column]:
-        columns, people = self._population.columns, self._population.people
-        if not self._expectation.balance:
-            return columns
-        unweighted = {free_name("fitness", columns): columns["fitness"]}
-        return columns | {"fitness": people.by_id(self._expectation.fitness)} | unweighted
-
-    def _plan_ties(self, layer: Layer) -> SamplingPlan:
+    def _plan_ties(self, layer: Layer) -> _PlannedSites:
         population, kind = self._population, layer.kind
-        sites, chances = population.sites[layer.name], chances_of(layer, population)
+        sites, chances = population.sites[layer.name], population.chances(layer)
         stream, reached = kind.stream_of_ties(layer.name), chances.mean_degree
         targets: SiteTargets = {
             **cast(SiteTargets, sites.targets),
             "columns": list(kind.columns(layer.name)),
         }
         if kind.fitness and reached:
-            fitness = population.people.by_id(population.people.fitness)
             plan, targets["fitness_factor"], reached = plan_sociable_ties(
-                sites, chances, fitness, self._seed, stream
+                sites, chances, population.fitness_by_id, self._seed, stream
             )
         else:
             plan = plan_ties(sites, chances, len(population.people), self._seed, stream)
         targets |= {"mean_degree": kind.mean_degree, "expected_mean_degree": round(reached, 6)}
-        self._manifest["model"].setdefault("sites", {})[layer.name] = targets
-        self._manifest["warnings"] += sites.notes
+        notes = list(sites.notes)
         if reached < _NOTABLE_SHORTFALL * kind.mean_degree:
             other_remedy = ", or raise `size`" if sites.targets else ""
-            self._manifest["warnings"].append(
+            notes.append(
                 f"{layer.key}.mean_degree: the sites are too small for {kind.mean_degree:g} ties "
                 f"a member, and give {reached:.1f}. Lower it{other_remedy}."
             )
-        return plan
+        return _PlannedSites(plan, targets, notes)
+
+    def _plan_sites(self) -> dict[str, _PlannedSites]:
+        self._household_if_shared()  # the friendships wait for these, and so they come first
+        if not (layers := further_layers(self._scenario.config)):
+            return {}
+        return self._timed(
+            "sites", lambda: {layer.name: self._plan_ties(layer) for layer in layers}
+        )
 
     def _timed(self, stage: str, work: Callable[[], Result]) -> Result:
         self._progress(stage.capitalize(), 0.0)
@@ -110,28 +122,52 @@ class _Run:
         self._timings[stage] = round(self._timings.get(stage, 0) + time.perf_counter() - start, 6)
         return result
 
+    def _household_if_shared(self) -> np.ndarray | None:
+        return self._households.household if len(self._households.u) else None
+
     def _draw(self, stage: str, plan: SamplingPlan, earlier: Iterable[Edges] = ()) -> Drawn:
-        households = self._population.households
-        housemates = households.household if len(households.u) else None
-        plan = replace(plan, household=housemates, taken=tuple(earlier))
+        plan = replace(plan, find_household=self._household_if_shared, taken=tuple(earlier))
         report = partial(self._progress, stage.capitalize())
         return self._timed(stage, partial(self._backend.draw, plan, report))
 
-    def draw(self) -> Network:
-        households, scenario, manifest = self._population.households, self._scenario, self._manifest
-        friendships, _ = together(
-            self._threads,
-            partial(self._draw, "friendships", self._plan),
-            lambda: (self._plans_of_sites, self._columns),
+    def _columns(self, expectation: Expectation) -> dict[str, Column]:
+        columns, people = self._population.columns, self._population.people
+        if not expectation.balance:
+            return columns
+        unweighted = {free_name("fitness", columns): columns["fitness"]}
+        return columns | {"fitness": people.by_id(expectation.fitness)} | unweighted
+
+    def _manifest(self, friendships: _Friendships, sites: dict[str, _PlannedSites]) -> Manifest:
+        drawn, expectation, candidates, rest = friendships
+        manifest = describe(
+            self._scenario, self._seed, self._population, expectation, self._backend, self._reason
         )
-        drawn = {"friendship": friendships.edges}
-        for layer, plan in self._plans_of_sites.items():
-            drawn[layer] = self._draw(f"{layer} ties", plan, drawn.values()).edges
-        manifest["counts"]["candidates"] = self._plan.candidates
-        manifest["counts"]["friendships_between_housemates"] = friendships.between_housemates
+        if rest:
+            manifest["model"]["total_contacts"] = describe_total(rest)
+            manifest["warnings"] += rest.notes
+        for layer, planned in sites.items():
+            manifest["model"].setdefault("sites", {})[layer] = planned.targets
+            manifest["warnings"] += planned.notes
+        manifest["counts"]["candidates"] = candidates
+        manifest["counts"]["friendships_between_housemates"] = drawn.between_housemates
         manifest["timings"] = self._timings
-        layers = {"household": Edges(households.u, households.v), **drawn}
-        return Network(manifest, scenario.territory, self._columns, layers, scenario.readings)
+        return manifest
+
+    def draw(self) -> Network:
+        self._timed("people", lambda: self._population.people)
+        if self._threads == 1:
+            self._household_if_shared()  # now, or the time of friendships would include theirs
+        draw_friendships = partial(self._draw_friendships, self._targets())
+        friendships, sites = together(self._threads, draw_friendships, self._plan_sites)
+        drawn = {"friendship": friendships.drawn.edges}
+        for layer, planned in sites.items():
+            drawn[layer] = self._draw(f"{layer} ties", planned.plan, drawn.values()).edges
+        layers = {"household": Edges(self._households.u, self._households.v), **drawn}
+        manifest, columns = (
+            self._manifest(friendships, sites),
+            self._columns(friendships.expectation),
+        )
+        return Network(manifest, self._scenario.territory, columns, layers, self._scenario.readings)
 
 
 def draw_network(

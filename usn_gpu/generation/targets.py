@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from usn_gpu.generation.layers import Layer, further_layers
+from usn_gpu.compute.loops import ends_by_label
+from usn_gpu.generation.layers import further_layers
 from usn_gpu.generation.population import Population
 from usn_gpu.model import rest
-from usn_gpu.model.sites import TieChances, tie_chances
 from usn_gpu.record.manifest import WEEKLY_SHARES
 from usn_gpu.scenario import Scenario
 
@@ -18,23 +18,16 @@ class FriendshipTargets(NamedTuple):
     rest: rest.Rest | None
 
 
-def chances_of(layer: Layer, population: Population) -> TieChances:
-    sites = population.sites[layer.name]
-    is_undivided = not sites.targets and len(sites.group_size) == len(sites.tile)  # a user's own
-    return tie_chances(sites, layer.kind.mean_degree, 1 if is_undivided else layer.kind.inside)
-
-
 def friendship_targets(scenario: Scenario, population: Population) -> FriendshipTargets:
     settings, total = scenario.config.friendship, scenario.contacts
     if total is None or not settings.takes_the_rest:
         return FriendshipTargets(scenario, None)
     people, bands = population.people, len(total.bands)
     band = people.by_id(people.group)
-    taken = rest.household_ends(population.households, band, bands)
+    households = population.households
+    taken = ends_by_label(households.u, households.v, band, bands).astype(float)
     for layer in further_layers(scenario.config):
-        ends = rest.site_ends(
-            population.sites[layer.name], chances_of(layer, population), band, bands
-        )
+        ends = rest.site_ends(population.sites[layer.name], population.chances(layer), band, bands)
         taken += WEEKLY_SHARES.get(layer.name, 1) * ends
     left = rest.rest_of(total, np.bincount(band, minlength=bands), taken)
     mean_degree = left.mean_degree if settings.mean_degree == "contacts" else scenario.mean_degree

@@ -10,8 +10,12 @@ _NEGLIGIBLE = 1e-150
 
 
 def _round_to_bits(values: np.ndarray, bits: int) -> np.ndarray:
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits)
+    """To the nearest, and a tie to the even one. Working on the bits is far faster than frexp."""
+    dropped, raw = 53 - bits, np.asarray(values, np.float64).view(np.int64)
+    raw = raw + (raw >> dropped & 1)
+    raw += (1 << dropped - 1) - 1
+    raw &= -1 << dropped
+    return raw.view(np.float64)
 
 
 def round_to_24_bits(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from usn_gpu.model.decay import round_to_24_bits
-from usn_gpu.model.households import Households
+from usn_gpu.model.loops.rest import add_expected_ends
 from usn_gpu.model.sites import Sites, TieChances
 from usn_gpu.scenario.ages import ContactMatrix
 
@@ -23,28 +23,17 @@ class Rest(NamedTuple):
     notes: list[str]
 
 
-def _products(unit: np.ndarray, band: np.ndarray, bands: int, chance: np.ndarray) -> np.ndarray:
-    """The ends that are expected if every pair of a unit, such as a class, has its chance."""
-    from scipy import sparse
-
-    counts = sparse.csr_array((np.ones(len(unit)), (unit, band)), (len(chance), bands))
-    weighted = sparse.diags_array(chance) @ counts
-    return (counts.T @ weighted).toarray() - np.diag(weighted.sum(axis=0))
-
-
-def household_ends(households: Households, band: np.ndarray, bands: int) -> np.ndarray:
-    pair = band[households.u].astype(np.int32) * bands + band[households.v]
-    edges = np.bincount(pair, minlength=bands * bands).reshape(bands, bands)
-    return (edges + edges.T).astype(float)
-
-
 def site_ends(sites: Sites, chances: TieChances, band: np.ndarray, bands: int) -> np.ndarray:
-    if not len(sites.members):
-        return np.zeros((bands, bands))
-    group, band = np.arange(len(sites.group_size)).repeat(sites.group_size), band[sites.members]
-    beyond_site = chances.within - chances.across[sites.site_of_group]
-    in_site = _products(sites.site_of_group[group], band, bands, chances.across)
-    return in_site + _products(group, band, bands, beyond_site)
+    """All pairs of a site have its chance, and those of a group the rest of theirs on top."""
+    ends, room = np.zeros((bands, bands)), np.zeros((2, bands + 1), np.int64)
+    band, beyond_site = (
+        band.take(sites.members),
+        chances.within - chances.across[sites.site_of_group],
+    )
+    site_size = np.bincount(sites.site_of_group, sites.group_size)
+    for sizes, chance in ((site_size, chances.across), (sites.group_size, beyond_site)):
+        add_expected_ends(band, sizes.astype(np.int64), chance, room, ends)
+    return ends
 
 
 def rest_of(total: ContactMatrix, people: np.ndarray, taken: np.ndarray) -> Rest:

@@ -29,6 +29,7 @@ class LikelyPairs:
 
     partners: np.ndarray  # ids; those of one group and tile stand together, fittest first
     fitness: np.ndarray  # of the partners
+    running: np.ndarray  # that fitness, summed from 0
     person: np.ndarray
     first: np.ndarray
     count: np.ndarray
@@ -36,18 +37,15 @@ class LikelyPairs:
 
     def capping_loss(self, factor: float = 1.0) -> float:
         """Expected edges lost by capping p at 1, were the mean degree multiplied by factor <= 1."""
-        pull = factor * self.rate * self.fitness[self.person]
-        over = np.flatnonzero(pull * self.fitness[self.first] > 1)
-        pull, first = pull[over], self.first[over]
-        capped = count_above(self.fitness, first, self.count[over], 1 / pull)
-        running = np.append(0, np.cumsum(self.fitness))
-        return max(float(np.sum(pull * (running[first + capped] - running[first]) - capped)), 0.0)
+        rows, losses = (self.person, self.first, self.count, self.rate), np.empty(len(self.rate))
+        listed = loops.losses_by_row(self.fitness, self.running, *rows, factor, losses)
+        return max(float(losses[:listed].sum()), 0.0)
 
     def only_capped(self) -> "LikelyPairs":
         """The rows that can lose anything."""
         rows = np.flatnonzero(self.rate * self.fitness[self.person] * self.fitness[self.first] > 1)
         of_rows = (values[rows] for values in (self.person, self.first, self.count, self.rate))
-        return LikelyPairs(self.partners, self.fitness, *of_rows)
+        return LikelyPairs(self.partners, self.fitness, self.running, *of_rows)
 
     def coins(self, key: int) -> Coins:
         partners, first = self.partners, self.first.astype(np.int32)
@@ -98,4 +96,5 @@ def likely_pairs(model: PairModel) -> LikelyPairs:
     available = np.where((one == other).repeat(rows), person - first, sizes[other].repeat(rows))
     count = count_above(fitness, first, available, loops.LISTED_FROM / (rate * fitness[person]))
     used = np.flatnonzero(count > 0)
-    return LikelyPairs(ids, fitness, person[used], first[used], count[used], rate[used])
+    of_rows = (values[used] for values in (person, first, count, rate))
+    return LikelyPairs(ids, fitness, np.append(0, np.cumsum(fitness)), *of_rows)

@@ -168,7 +168,6 @@ def plan_friendships(
         cumulative=cumulative,
         position=position,
         decay=flat.by_difference,
-        household=None,
         sure=blocks.sure,
         doubtful=blocks.doubtful,
         coins=coins,

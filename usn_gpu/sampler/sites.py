@@ -39,4 +39,4 @@ def plan_ties(
     coins = Coins(np.cumsum(before), person, first, chance[likely].repeat(rows), everyone, keys[2])
     none = Blocks(ends[:0], ranges[:0], np.empty((0, 3)), (0, 0, 0))
     alike = np.ones(members), 1.0, np.arange(members + 1), everyone[:0], np.ones(1)
-    return SamplingPlan(*alike, None, sure, none, coins, people, sites.members)
+    return SamplingPlan(*alike, sure, none, coins, people, sites.members)

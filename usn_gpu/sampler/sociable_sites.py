@@ -93,7 +93,8 @@ class _Members:
         )
         used = np.flatnonzero(count > 0)
         everyone = np.arange(len(fitness), dtype=np.int32)
-        return LikelyPairs(everyone, fitness, person[used], first[used], count[used], rate[used])
+        of_rows = (values[used] for values in (person, first, count, rate))
+        return LikelyPairs(everyone, fitness, self.cumulative * self.unit, *of_rows)
 
 
 class _Scaling(NamedTuple):
@@ -162,7 +163,6 @@ def plan_sociable_ties(
         cumulative=members.cumulative,
         position=np.zeros(len(members.ids), np.int32),
         decay=np.ones(1),
-        household=None,
         sure=Blocks(ends[:0], ranges[:0], np.empty((0, 0)), (0, 0, 0)),
         doubtful=Blocks(ends, ranges, rates, (keys[0], keys[1], keys[2])),
         coins=members.likely_pairs(within, across).coins(keys[3]),

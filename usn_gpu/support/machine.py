@@ -46,13 +46,21 @@ def cores() -> int:
     return count or 1
 
 
+@cache
+def _memory_limit() -> int | None:
+    """The lowest limit of this process's control groups. Reading them takes a millisecond."""
+    limits = (
+        _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
+        for folder in _cgroup_folders()
+    )
+    return min((int(words[0]) for words in limits if words and words[0].isdigit()), default=None)
+
+
 def available_memory() -> int:
     """Bytes that can still be allocated."""
     available = psutil.virtual_memory().available
-    for folder in _cgroup_folders():
-        limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
-        if limit and limit[0].isdigit():
-            available = min(available, int(limit[0]) - psutil.Process().memory_info().rss)
+    if (limit := _memory_limit()) is not None:
+        available = min(available, limit - psutil.Process().memory_info().rss)
     return max(available, 0)
 
 

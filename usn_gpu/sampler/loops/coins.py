@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from usn_gpu.compute.jit import at, compiled
+from usn_gpu.compute.jit import at, compiled, helper
 from usn_gpu.compute.plan import COIN_THRESHOLD
 from usn_gpu.sampler.loops.cells import LEFT, CellModel, decay_bounds, part_of_pair
 
@@ -10,19 +10,46 @@ from usn_gpu.sampler.loops.cells import LEFT, CellModel, decay_bounds, part_of_p
 LISTED_FROM = COIN_THRESHOLD * (1 - 1e-9)
 
 
+@helper
+def _count_above(falling: np.ndarray, start: int, count: int, threshold: float) -> int:
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) >> 1
+        if falling[at(start + middle)] > threshold:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @compiled
 def bisect(
     falling: np.ndarray, start: np.ndarray, threshold: np.ndarray, count: np.ndarray
 ) -> None:
     for run in range(len(start)):
-        low, high = 0, count[run]
-        while low < high:
-            middle = (low + high) >> 1
-            if falling[at(start[run] + middle)] > threshold[run]:
-                low = middle + 1
-            else:
-                high = middle
-        count[run] = low
+        count[run] = _count_above(falling, start[run], count[run], threshold[run])
+
+
+@compiled
+def losses_by_row(
+    fitness: np.ndarray,
+    running: np.ndarray,
+    person: np.ndarray,
+    first: np.ndarray,
+    count: np.ndarray,
+    rate: np.ndarray,
+    factor: float,
+    losses: np.ndarray,
+) -> int:
+    """List what each row of LikelyPairs loses to capping, if anything, and count those rows."""
+    listed = 0
+    for row in range(len(person)):
+        pull, start = factor * rate[row] * fitness[at(person[row])], first[row]
+        if pull * fitness[at(start)] > 1:
+            capped = _count_above(fitness, start, count[row], 1 / pull)
+            losses[at(listed)] = pull * (running[at(start + capped)] - running[at(start)]) - capped
+            listed += 1
+    return listed
 
 
 @compiled
