@@ -5,14 +5,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 import shapely
 from pyproj import Transformer
 from support import places, rasters
 
 import usn_gpu
-from usn_gpu.inputs.tables import keys
 
 HOMES = 30_000
 
@@ -130,15 +128,6 @@ def test_init_full_turns_everything_on(tmp_path):
     for key in ("households", "schools", "work", "friendship"):
         assert config[key] == wanted[key]
     assert list(config["territory"]["ages"]) == ["0-14", "15-64", "65+"]
-
-
-def test_many_texts_get_equal_labels_where_they_are_equal():
-    random = np.random.default_rng(0)
-    pool = np.array(["", "a", "é", "aa", *(f"{n:x}" for n in range(9000)), "Ha", "Hb", "xHa"])
-    texts = random.choice(pool, 60_000).repeat(random.integers(1, 3, 60_000))
-    whole = pa.array(texts)
-    label = keys.labels(pa.chunked_array([whole[:1], whole[1:1], whole[1:777], whole[777:]]))
-    assert np.array_equal(pd.factorize(label)[0], pd.factorize(texts)[0])
 
 
 def test_keys_match_as_r_and_spreadsheets_spell_them(tmp_path):

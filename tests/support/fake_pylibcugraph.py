@@ -9,7 +9,7 @@ from functools import cached_property
 import igraph
 import numpy as np
 
-from support.fake_cupy import DeviceArray, hold_the_gil, recorded
+from support.fake_cupy import DeviceArray, hold_the_gil, recorded, timed
 
 
 class ResourceHandle:
@@ -51,6 +51,11 @@ class SGGraph:
         self.is_weighted = weight_array is not None
         self.held = DeviceArray(np.stack([sources, targets]))  # as the real graph holds memory
         hold_the_gil(float(os.environ.get("USN_DOUBLE_SECONDS", 0)))
+
+    @timed
+    def __del__(self):
+        """Freeing igraph's copy is part of playing the device."""
+        vars(self).pop("graph", None)
 
     @cached_property
     def graph(self):

@@ -35,7 +35,7 @@ def gathered(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     out = np.empty(len(index), values.dtype)
 
     def gather(span: slice) -> None:
-        out[span] = values.take(index[span])
+        values.take(index[span], out=out[span], mode="wrap")  # the usual mode would copy
 
     threaded(gather, spans(len(index), _ROWS_AT_ONCE), machine.cores())
     return out

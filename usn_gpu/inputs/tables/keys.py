@@ -1,29 +1,25 @@
 """Ids in tables: numbering them, and finding one table's in another."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usn_gpu.compute.chunks import threaded
 from usn_gpu.inputs.tables.arrays import (
     as_flags,
     as_numpy,
     as_plain_integers,
-    bytes_of,
     decoded,
     gathered,
 )
-from usn_gpu.support import machine
 from usn_gpu.support.to_arrow import arrow, text_array
 
 NONE, UNMATCHED = -1, -2
 _MOST_SPREAD = 4  # ids that lie this close together need no hashing, which is many times slower
 _WITH_EXPONENT = r"^[1-9](\.[0-9]+)?[eE]\+?(0*[0-9]|0*1[0-4])$"  # below 1e15, and so exact
-_MOST_HASHED_AT_ONCE = 50_000
+_MOST_FOR_ARROW = 100_000  # ids; fewer are not worth compiling our own loops for
 
 
 def comparable(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -49,18 +45,11 @@ def loosened(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _numbered_integers(label: np.ndarray) -> np.ndarray:
-    # Members of one household stand together as a rule, so each run is looked up once.
-    is_first = np.append(True, label[1:] != label[:-1])
-    heads, run = label[is_first], np.cumsum(is_first, dtype=np.int32) - 1
-    if (heads[1:] > heads[:-1]).all():
-        return run
-    if (span := int(heads.max()) - int(heads.min())) >= _MOST_SPREAD * len(label):
-        return as_numpy(pc.dictionary_encode(arrow(heads)).indices).take(run)
-    heads, runs = heads - heads.min(), np.arange(len(heads), dtype=np.int32)
-    first = np.full(span + 1, len(heads), np.int32)
-    np.minimum.at(first, heads, runs)
-    first = gathered(first, heads)
-    return gathered(gathered(np.cumsum(first == runs, dtype=np.int32) - 1, first), run)
+    if len(label) <= _MOST_FOR_ARROW:
+        return as_numpy(pc.dictionary_encode(arrow(label)).indices).copy()
+    from usn_gpu.inputs.tables.hashing import number_integers
+
+    return number_integers(label)
 
 
 def numbered(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -78,40 +67,6 @@ def numbered(parts: Sequence[np.ndarray]) -> np.ndarray:
     return number
 
 
-class _Runs(NamedTuple):
-    """Of equal neighbours among texts."""
-
-    heads: pa.Array
-    is_head: np.ndarray
-    ending: np.ndarray  # of each head: one byte that follows from its last two
-
-
-def _runs(chunk: pa.Array) -> _Runs:
-    is_head = np.append(True, as_flags(pc.not_equal(chunk[1:], chunk[:-1])))
-    heads = chunk.take(arrow(np.flatnonzero(is_head)))
-    offsets = np.frombuffer(heads.buffers()[1], np.int32, len(heads) + 1)
-    padded, length = np.append(np.zeros(2, np.uint8), bytes_of(heads)), np.diff(offsets)
-    last, before = padded[offsets[1:] + 1] * (length > 0), padded[offsets[1:]] * (length > 1)
-    return _Runs(heads, is_head, last + before * np.uint8(16))
-
-
-def _labels_of_many_texts(column: pa.ChunkedArray) -> np.ndarray:
-    """Texts are hashed in heaps by their endings, since small tables of hashes are far faster."""
-    runs = threaded(_runs, [chunk for chunk in column.chunks if len(chunk)], machine.cores())
-    heads = pa.concat_arrays([each.heads.cast(pa.large_string()) for each in runs])
-    ending = np.concatenate([each.ending for each in runs])
-    order, label = np.argsort(ending, kind="stable"), np.empty(len(heads), np.int64)
-    bounds = np.unique(np.cumsum(np.append(0, np.bincount(ending))))
-
-    def hash_heap(heap: tuple[int, int]) -> None:
-        rows = order[slice(*heap)]
-        label[rows] = heap[0] + as_numpy(pc.dictionary_encode(heads.take(arrow(rows))).indices)
-
-    threaded(hash_heap, pairwise(bounds), machine.cores())
-    is_head = np.concatenate([each.is_head for each in runs])
-    return gathered(label, np.cumsum(is_head, dtype=np.int32) - 1)
-
-
 def labels(column: pa.ChunkedArray) -> np.ndarray:
     """A whole number from 0 for each id, alike for equal ids, and NONE for a null."""
     if column.null_count:
@@ -121,8 +76,11 @@ def labels(column: pa.ChunkedArray) -> np.ndarray:
         return label
     if pa.types.is_integer(column.type) and (values := as_numpy(column)).min() >= 0:
         return values
-    if pa.types.is_string(column.type) and len(column) > _MOST_HASHED_AT_ONCE:
-        return _labels_of_many_texts(column)
+    if pa.types.is_string(column.type) and len(column) > _MOST_FOR_ARROW:
+        from usn_gpu.inputs.tables.hashing import first_rows_of_texts
+
+        if (first_row := first_rows_of_texts(column)) is not None:
+            return first_row
     return as_numpy(pc.dictionary_encode(column.combine_chunks()).indices)
 
 

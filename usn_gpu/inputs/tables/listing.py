@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from usn_gpu.compute.chunks import threaded
 from usn_gpu.config.sections import OneOrMore, listed
 from usn_gpu.errors import InputError, some, warn
 from usn_gpu.inputs.tables import vocabulary as words
@@ -29,7 +30,7 @@ from usn_gpu.inputs.tables.keys import comparable
 from usn_gpu.inputs.tables.numbers import Expect, decimal_mark, is_number, label, parse_cells
 from usn_gpu.inputs.tables.table import find_column, is_total, matching
 from usn_gpu.inputs.tables.vocabulary import word
-from usn_gpu.support import text
+from usn_gpu.support import machine, text
 from usn_gpu.support.spelling import name_rows
 from usn_gpu.support.to_arrow import arrow, text_array
 
@@ -113,10 +114,13 @@ class Listing:
     def where(self, is_kept: np.ndarray) -> "Listing":
         """As `only`, and much faster where most rows stay."""
         mask = arrow(is_kept.view(np.uint8)).cast(pa.bool_())
-        written = None if self.written is None else self.written.filter(mask)
-        return replace(
-            self, table=self.table.filter(mask), lines=self.lines[is_kept], written=written
-        )
+
+        def filtered(table: pa.Table) -> pa.Table:
+            columns = threaded(lambda column: column.filter(mask), table.columns, machine.cores())
+            return pa.Table.from_arrays(columns, schema=table.schema)
+
+        written = None if self.written is None else filtered(self.written)
+        return replace(self, table=filtered(self.table), lines=self.lines[is_kept], written=written)
 
     def with_column(self, name: str, column: pa.ChunkedArray) -> "Listing":
         """In place of the column of that name, or else after the others."""
@@ -132,8 +136,11 @@ class Listing:
         return replace(self, table=self.table[:count], lines=self.lines[:count], written=None)
 
     def encoded(self, at: int) -> Encoded:
-        column = decoded(self.table[at]).combine_chunks()
-        encoded = pc.dictionary_encode(column, null_encoding="encode")
+        column = decoded(self.table[at])
+        if column.null_count or not pa.types.is_string(column.type):
+            encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
+        else:
+            encoded = by_chunk(pc.dictionary_encode, column).combine_chunks()
         return Encoded(as_numpy(encoded.indices), encoded.dictionary)
 
     def codes(self, at: int) -> tuple[np.ndarray, list]:
@@ -143,8 +150,9 @@ class Listing:
     def is_missing(self, at: int) -> np.ndarray:
         def test(chunk: pa.Array) -> pa.Array:
             missing = pc.is_null(chunk, nan_is_null=True)
-            is_text = pa.types.is_string(chunk.type)
-            return pc.or_(missing, pc.is_in(chunk, text_array(_EMPTY))) if is_text else missing
+            if pa.types.is_string(chunk.type) and _shortest(chunk) <= max(map(len, _EMPTY)):
+                return pc.or_(missing, pc.is_in(chunk, text_array(_EMPTY)))
+            return missing
 
         return as_flags(by_chunk(test, decoded(self.table[at])))
 
@@ -290,6 +298,10 @@ class Listing:
         return self.only(np.arange(len(self) - 1))
 
 
+def _shortest(texts: pa.Array | pa.ChunkedArray) -> int:
+    return pc.min(pc.binary_length(texts)).as_py() or 0
+
+
 def _may_mark_thousands(column: pa.ChunkedArray) -> bool:
     """One number that can be read one way alone settles the mark for all."""
     for chunk in [column[:1000].combine_chunks(), *column.chunks]:
@@ -302,7 +314,7 @@ def _may_mark_thousands(column: pa.ChunkedArray) -> bool:
 
 def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Codes such as 007 stay text."""
-    if not pc.min(pc.binary_length(column)).as_py():
+    if not _shortest(column):
         column = pc.if_else(pc.equal(column, ""), None, column)
     if column.null_count == len(column):
         return column

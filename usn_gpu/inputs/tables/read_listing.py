@@ -148,7 +148,7 @@ def _without_blanks_and_comments(listing: Listing, source: TableFile) -> Listing
     for at in range(1, len(listing.names)):
         if left_out.any():
             left_out = left_out & listing.is_missing(at)
-    if source.comments is not False:
+    if source.comments is not False and any(ord("#") in bytes_of(each) for each in first.chunks):
         hashed = np.flatnonzero(as_flags(by_chunk(lambda chunk: pc.starts_with(chunk, "#"), first)))
         if len(hashed):
             codes, distinct = listing.only(hashed).codes(0)
