@@ -141,3 +141,25 @@ def test_hexagons_keep_their_residents_and_their_places(tmp_path):
     territory = read(territory={"raster": tmp_path / "h.gpkg"}).territory
     assert sorted(territory.residents) == [100] * 4 + [300] * 4
     assert np.average(territory.centres()[0], weights=territory.residents) == 4_407_500
+
+
+@pytest.mark.parametrize(
+    ("frame", "keys"),
+    [
+        (SQUARE.rename_axis("participant").reset_index(), {}),
+        (LONG, {}),
+        (SQUARE.set_axis([*"abcd"], axis=1), {"bands": [0, 20, 40, 65]}),
+    ],
+    ids=["square", "long", "unlabelled"],
+)
+def test_a_row_that_where_leaves_out_by_a_typing_slip_is_blamed_on_where(tmp_path, frame, keys):
+    def refusal(rows, **more):
+        rows.to_csv(tmp_path / "m.csv", index=False)
+        contacts = {"file": str(tmp_path / "m.csv"), **keys, **more}
+        with pytest.raises(usn_gpu.InputError) as caught:
+            usn_gpu.generate("sabaudia", overrides={"friendship.contacts": contacts})
+        return str(caught.value)
+
+    slipped = frame.assign(place=["hmoe"] + ["home"] * (len(frame) - 1))
+    assert "spells the values of `where`" in refusal(slipped, where={"place": "home"})
+    assert "`where`" not in refusal(frame[1:])

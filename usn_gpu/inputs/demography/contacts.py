@@ -53,11 +53,11 @@ def _rates(table: Table, rows: list[Row], columns: Sequence[int]) -> np.ndarray:
 def _read_unlabelled(table: Table, entries: tuple[str, ...]) -> ContactMatrix:
     bands, order = configured_bands(entries, table.name)
     size, rows = len(bands), table.rows
-    if len(rows) > size and _is_labelling(rows[0].cells):
+    if not has_number(rows[0]) or (len(rows) > size and _is_labelling(rows[0].cells)):
         rows = rows[1:]
     skip = table.width > size and _is_labelling([row.cells[0] for row in rows])
     if (len(rows), table.width - skip) != (size, size):
-        raise table.fault(
+        raise table.fault_in_rows(
             f"holds {len(rows)} rows of {table.width - skip} numbers, but `bands` lists {size}. "
             "Make them agree."
         )
@@ -106,7 +106,9 @@ def _read_labelled(table: Table) -> ContactMatrix:
             len(rows) // len(names),
         )
     if not rows or len(rows) != len(names):
-        raise table.fault(f"has {len(rows)} rows but {len(names)} columns of ages. Make it square.")
+        raise table.fault_in_rows(
+            f"has {len(rows)} rows but {len(names)} columns of ages. Make it square."
+        )
     bands, column_order = order_bands(list(names.values()), [table.place(header)] * len(names))
     others = [at for at in range(table.width) if at not in names and not is_total(header.cells[at])]
     candidates = [[label(row.cells[at]) for row in rows] for at in others]
@@ -172,7 +174,7 @@ def _widened(table: Table, source: ContactsFile) -> tuple[Table, str] | None:
     rows = [Row(table.rows[0].line, ["", *bands])]
     for band in bands:
         if missing := [each for each in bands if (band, each) not in cells]:
-            raise table.fault(
+            raise table.fault_in_rows(
                 f"has no row for {band} with {missing[0]}. Add it, with 0 if need be."
             )
         line = cells[band, band].line

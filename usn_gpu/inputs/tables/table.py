@@ -94,6 +94,7 @@ class Table:
     decimal: str | None
     titles: list[Row]  # above the table, and narrower than it
     headings: tuple[Row, ...] = ()
+    is_picked: bool = False  # whether `where` chose its rows
 
     @property
     def width(self) -> int:
@@ -101,6 +102,11 @@ class Table:
 
     def fault(self, problem: str, row: Row | None = None) -> InputError:
         return InputError(f"{self.name}{f', {self.line(row)}' if row else ''}: {problem}")
+
+    def fault_in_rows(self, problem: str) -> InputError:
+        """For rows that seem to be missing: a mistyped label makes `where` leave one out."""
+        hint = " Or check that each row spells the values of `where` alike."
+        return self.fault(problem + hint if self.is_picked else problem)
 
     def line(self, row: Row) -> str:
         return f"row {row.line - 2}" if self.name == "the frame" else f"line {row.line}"
@@ -225,7 +231,7 @@ def _picked(table: Table, where: dict[str, OneOrMore]) -> Table:
     lower = takewhile(lambda row: row.cells[columns[0]] == "", parted.rows)
     return _only(
         [at for at in range(table.width) if at not in columns],
-        table,
+        replace(table, is_picked=True),
         [*parted.headings, *lower, *rows],
     )
 
