@@ -35,7 +35,7 @@ def gathered(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     out = np.empty(len(index), values.dtype)
 
     def gather(span: slice) -> None:
-        values.take(index[span], out=out[span], mode="wrap")  # the usual mode would copy
+        out[span] = values.take(index[span])
 
     threaded(gather, spans(len(index), _ROWS_AT_ONCE), machine.cores())
     return out
