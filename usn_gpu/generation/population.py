@@ -149,9 +149,8 @@ class Population:
     def chances(self, layer: Layer) -> TieChances:
         """Runs that share a population may ask with different settings of the ties."""
         sites, kind = self.sites[layer.name], layer.kind
-        is_undivided = not sites.targets and len(sites.group_size) == len(
-            sites.tile
-        )  # a user's own
+        # A user's own sites may have no groups within them.
+        is_undivided = not sites.targets and len(sites.group_size) == len(sites.tile)
         settings = kind.mean_degree, 1 if is_undivided else kind.inside
         return self._chances.get((layer.name, *settings), partial(tie_chances, sites, *settings))
 

@@ -26,12 +26,9 @@ class Rest(NamedTuple):
 def site_ends(sites: Sites, chances: TieChances, band: np.ndarray, bands: int) -> np.ndarray:
     """All pairs of a site have its chance, and those of a group the rest of theirs on top."""
     ends, room = np.zeros((bands, bands)), np.zeros((2, bands + 1), np.int64)
-    band, beyond_site = (
-        band.take(sites.members),
-        chances.within - chances.across[sites.site_of_group],
-    )
-    site_size = np.bincount(sites.site_of_group, sites.group_size)
-    for sizes, chance in ((site_size, chances.across), (sites.group_size, beyond_site)):
+    band = band.take(sites.members)
+    beyond_site = chances.within - chances.across[sites.site_of_group]
+    for sizes, chance in ((sites.site_size, chances.across), (sites.group_size, beyond_site)):
         add_expected_ends(band, sizes.astype(np.int64), chance, room, ends)
     return ends
 

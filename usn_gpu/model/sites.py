@@ -53,6 +53,10 @@ class Sites:
     targets: dict[str, object] = field(default_factory=dict)  # for the manifest
     notes: tuple[str, ...] = ()  # warnings
 
+    @property
+    def site_size(self) -> np.ndarray:
+        return np.bincount(self.site_of_group, self.group_size).astype(np.int64)
+
     def columns(self, people: int) -> np.ndarray:
         """Everyone's site, group and site's tile; -1 is none."""
         columns = np.full((3, people), -1, np.int32)
@@ -127,8 +131,7 @@ def tie_chances(sites: Sites, mean_degree: float, inside: float) -> TieChances:
     Members of small sites cannot have enough ties. The others are then offered more, by bisection,
     until the mean over all members is `mean_degree`.
     """
-    size, site = sites.group_size, sites.site_of_group
-    site_size = np.bincount(site, size)
+    size, site, site_size = sites.group_size, sites.site_of_group, sites.site_size
     outside = site_size * site_size - np.bincount(site, size * size)  # ordered pairs
     largest = np.zeros(len(site_size), np.int64)
     np.maximum.at(largest, site, size)

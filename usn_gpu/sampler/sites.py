@@ -19,7 +19,7 @@ def plan_ties(
     members, keys = len(sites.members), stream_keys(seed, stream, 3)
     within, across, _ = chances
     shared = across[sites.site_of_group]
-    sizes = sites.group_size, np.bincount(sites.site_of_group, sites.group_size).astype(np.int64)
+    sizes = sites.group_size, sites.site_size
     size, stop = np.concatenate(sizes), np.concatenate([np.cumsum(part) for part in sizes])
     chance = np.append((within - shared) / np.maximum(1 - shared, 1e-30), across) * (size > 1)
 
