@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SECONDS_TO_START_WORKERS = 5
+_SHARE_LOST_BY_WORKERS = 0.15  # of the cores, which go to Dask and to sending runs
 # Smaller runs are mostly Python, whose threads only get in each other's way.
 _LEAST_EDGES_FOR_THREADS = 250_000
 
@@ -101,8 +102,9 @@ class Engine:
     def _workers_would_pay(self, outlook: Outlook) -> bool:
         if self._devices and outlook.seconds_left > 2 * SECONDS_TO_START_RAPIDS:
             return True
+        gain = outlook.seconds_left * (outlook.idle_share - _SHARE_LOST_BY_WORKERS)
         return (
-            outlook.seconds_left * outlook.idle_share > _SECONDS_TO_START_WORKERS
+            gain > _SECONDS_TO_START_WORKERS
             and machine.available_memory() > 2 * self._bytes_per_run
         )
 

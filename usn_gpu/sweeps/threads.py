@@ -12,7 +12,7 @@ from usn_gpu.backend import Workload
 from usn_gpu.support import machine
 from usn_gpu.sweeps.jobs import Ended, Placement, Task
 
-_SECONDS_TO_JUDGE = 1
+_SECONDS_TO_JUDGE = 2
 
 
 class Outlook(NamedTuple):
@@ -64,22 +64,28 @@ def run_on_threads(
         except BaseException as error:
             ended.put(error)
 
-    if at_once > 1:
-        machine.keep_freed_memory()
+    def start(count: int) -> int:
+        """Start up to so many runs, and return how many there were."""
+        count = min(count, len(queue))
+        for _ in range(count):  # as daemons, so that Ctrl-C need not wait for them
+            Thread(target=copy_context().run, args=(work, queue.popleft()), daemon=True).start()
+        return count
+
     gauge = _Gauge(queue, at_once)
-    running = 0
+    if at_once == 1:
+        while queue and not should_stop(gauge.outlook()):
+            task = queue.popleft()
+            yield Ended(task, task.run(where))
+            gauge.note(task)
+        return
+    machine.keep_freed_memory()
     is_stopping = should_stop(gauge.outlook())
-    while running or (queue and not is_stopping):
-        if queue and running < at_once and not is_stopping:
-            running += 1
-            if at_once == 1:
-                work(queue.popleft())
-            else:  # as a daemon, so that Ctrl-C need not wait for it
-                Thread(target=copy_context().run, args=(work, queue.popleft()), daemon=True).start()
-            continue
+    running = 0 if is_stopping else start(at_once)
+    while running:
         if isinstance(result := ended.get(), BaseException):
             raise result
-        running -= 1
         gauge.note(result.task)
         is_stopping = is_stopping or should_stop(gauge.outlook())
+        # The next run starts before this one is stored, so that no core waits for the disk.
+        running += (0 if is_stopping else start(1)) - 1
         yield result
