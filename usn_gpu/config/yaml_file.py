@@ -90,8 +90,12 @@ def _flow(value: object) -> str:
         return "{" + ", ".join(f"{_flow(key)}: {_flow(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
+    return _spelled(str(value)) if isinstance(value, str) else json.dumps(value)
+
+
+@lru_cache(maxsize=256)  # a warning's remedy would be a third of an outbreak that dies out
+def _spelled(value: str) -> str:
+    """Return text as YAML, in quotes if it would otherwise be read as something else."""
     if re.fullmatch(r"-?\w([\w .+/-]*[\w.+])?", value):
         readings = yaml.safe_load(value), yaml.load(value, _Loader)
         if all(type(each) in (str, int, float) and str(each) == value for each in readings):
