@@ -23,14 +23,8 @@ def match(features: Listing, join: JoinFile) -> Matched:
     table = read_listing(join, *({word(name)} for name in join.keys.values()), may_be_text=True)
     ours = [features.ids(features.column(name, "on")) for name in join.keys]
     key_columns = [table.column(name, "on") for name in join.keys.values()]
+    row = table.rows_with(ours, key_columns)
     theirs = [table.ids(at) for at in key_columns]
-    row, repeats = keys.look_up(ours, theirs)
-    if len(repeats):
-        raise table.fault(
-            f"the key {keys.spelled(theirs, repeats[0])} is repeated. Keep one row for each area, "
-            "or pick rows with `where`.",
-            repeats,
-        )
     problem = (
         f"{' and '.join(join.keys)} {keys.spelled(ours, int(row.argmin()))} is not in "
         f"{table.name}, whose first is {keys.spelled(theirs, 0)}."

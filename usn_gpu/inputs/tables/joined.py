@@ -259,15 +259,8 @@ class Joined:
         joined_by = tuple(self.field(name, "on") for name in on)
         ours = list(map(self.ids, joined_by))
         their_columns = [other.column(name, "on") for name in on.values()]
-        theirs = [other.ids(at) for at in their_columns]
         key = " and ".join(on)
-        row, repeats = keys.look_up(ours, theirs)
-        if len(repeats):
-            raise other.fault(
-                f"the key {keys.spelled(theirs, repeats[0])} ({' and '.join(on.values())}) is "
-                "repeated. Keep one row for each, or pick rows with `where`.",
-                repeats,
-            )
+        row = other.rows_with(ours, their_columns)
         if len(rows := np.flatnonzero(row == keys.UNMATCHED)):
             raise self.fault(
                 f"{key} {keys.spelled(ours, rows[0])} is not in {other.name}. Add it there, or "
@@ -275,6 +268,6 @@ class Joined:
                 rows,
             )
         repeated = {Field(len(self.parts), at) for at in their_columns}
-        is_told_apart = not any(keys.is_minus_one(ids).any() for ids in theirs)
+        is_told_apart = not any(keys.is_minus_one(other.ids(at)).any() for at in their_columns)
         part = Part(other, None, joined_by if is_told_apart else ()).at_rows(row)
         return Joined((*self.parts, part), self.keys | repeated)

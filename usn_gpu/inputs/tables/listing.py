@@ -154,6 +154,19 @@ class Listing:
     def column(self, wanted: str, key: str) -> int:
         return find_column([[name] for name in self.names], wanted, key, self.name)
 
+    def rows_with(self, wanted: Sequence[pa.ChunkedArray], columns: Sequence[int]) -> np.ndarray:
+        """Return the one row that has each wanted key in these columns, or `keys.UNMATCHED`."""
+        ids = list(map(self.ids, columns))
+        row, repeats = keys.look_up(wanted, ids)
+        if len(repeats):
+            headings = " and ".join(self.names[at] for at in columns)
+            raise self.fault(
+                f"the key {keys.spelled(ids, repeats[0])} ({headings}) is repeated. Keep one row "
+                "for each, or pick rows with `where`.",
+                repeats,
+            )
+        return row
+
     def between(self, start: int, stop: int) -> "Listing":
         return replace(self, table=self.table[start:stop], lines=self.lines[start:stop])
 
