@@ -12,6 +12,7 @@ from usn_gpu.support import limits
 from usn_gpu.support.types import Unchecked
 
 EVERY_LAYER, REST = "all", "rest"
+OFF_IN_SUM = 1e-3  # how far chances that should add up to 1 may be from it
 # One number, a column's name, or a number for each age band.
 ByPerson: TypeAlias = float | str | dict[str, float]
 # A mean and a deviation, or the chance of each length in days.
@@ -78,7 +79,7 @@ def read_period(given: Unchecked, least: int) -> Period:
     if not all(days.isdecimal() and least <= int(days) <= limits.PERIOD_DAYS for days in lengths):
         from_0 = " A list begins with the chance of 0 days." * isinstance(given, list)
         raise ValueError(f"{forms}; not {given!r:.60}.{from_0}")
-    if abs(sum(lengths.values()) - 1) > 1e-3:
+    if abs(sum(lengths.values()) - 1) > OFF_IN_SUM:
         raise ValueError(f"its chances add up to {sum(lengths.values()):g}. Make that 1.")
     return lengths
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from usn_gpu.compute.protocols import Edges
 from usn_gpu.errors import InputError
-from usn_gpu.generation.layers.groups import column_named, no_such_column
+from usn_gpu.generation.layers.groups import column_named
+from usn_gpu.record.values import no_such_column
 from usn_gpu.scenario import Blueprint
 from usn_gpu.scenario.columns import Column
 from usn_gpu.ties.layers import people_of

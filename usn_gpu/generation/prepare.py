@@ -9,12 +9,13 @@ from usn_gpu.config.files import Saved, is_file
 from usn_gpu.errors import Faults, InputError, some, warn
 from usn_gpu.generation import layers
 from usn_gpu.generation.caches import PROCESS
-from usn_gpu.generation.layers.groups import column_named, no_such_column
+from usn_gpu.generation.layers.groups import column_named
 from usn_gpu.generation.listed_ties import listed_ties
 from usn_gpu.generation.population import possible_columns
 from usn_gpu.inputs.load import load_blueprint
 from usn_gpu.inputs.provenance.reader import Reader
 from usn_gpu.record.stored_inputs import read_readings
+from usn_gpu.record.values import no_such_column
 from usn_gpu.scenario import Blueprint
 from usn_gpu.scenario.reading import Reading
 from usn_gpu.support.manifests import STORED_INPUTS

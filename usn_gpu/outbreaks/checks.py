@@ -12,12 +12,13 @@ from pydantic import ValidationError
 
 from usn_gpu.config.disease import ChosenCases
 from usn_gpu.config.disease_parts import HAS_MARK, Mark, Part, Rule, State, Switch
-from usn_gpu.config.disease_values import EVERY_LAYER, REST, Period
+from usn_gpu.config.disease_values import EVERY_LAYER, OFF_IN_SUM, REST, Period
 from usn_gpu.errors import InputError, some, suggest
 from usn_gpu.outbreaks.columns import BY_PERSON, DEGREE, without_divisor
 from usn_gpu.outbreaks.course import BUILT_IN, FIRST_STATE, reachable
 from usn_gpu.outbreaks.policies import as_people
 from usn_gpu.record.core import NO_AGES, NO_PLACES, USUAL_LAYERS, Record
+from usn_gpu.record.values import no_such_column
 from usn_gpu.scenario.band_labels import configured_bands, parse_band
 from usn_gpu.support import limits
 from usn_gpu.support.types import Settings, Unchecked
@@ -28,7 +29,6 @@ NAMED |= {"switches": limits.SWITCHES}
 PLAIN_FORM = ("latent_days", "infectious_days")
 _PLAIN_STATES = (FIRST_STATE, "infectious", "recovered")
 _TAKEN = {*BUILT_IN, "day", "date", "new", "seed", "mean", "sd", REST, EVERY_LAYER}
-_OFF_IN_SUM = 1e-3
 
 
 class NetworkFacts(NamedTuple):
@@ -125,10 +125,7 @@ class Checks:
     def _column(self, key: str, name: str) -> Iterator[str]:
         known = self._host.columns
         if self._host.is_final and name not in known and without_divisor(name) not in known:
-            yield (
-                f"{key}: the people have no column '{name}'.{suggest(name, known)} "
-                f"Their columns: {some(known, 30)}."
-            )
+            yield f"{key}: {no_such_column(name, known)}"
 
     def _ages(self, key: str) -> Iterator[str]:
         if self._host.is_final and not self._host.has_ages:
@@ -242,8 +239,8 @@ class Checks:
                 yield from self._by_person(f"{key}.{after}", None if chance == REST else chance)
             if chances and all(isinstance(chance, float) for chance in chances):
                 total = sum(chance for chance in chances if isinstance(chance, float))
-                is_short = total < 1 - _OFF_IN_SUM and len(chances) == len(branches)
-                if is_short or total > 1 + _OFF_IN_SUM:
+                is_short = total < 1 - OFF_IN_SUM and len(chances) == len(branches)
+                if is_short or total > 1 + OFF_IN_SUM:
                     yield (
                         f"{key}: its chances add up to {total:g}. Make that 1, or less with one "
                         f"state as the `{REST}`."

@@ -17,7 +17,7 @@ from usn_gpu.compute.outbreak import (
 )
 from usn_gpu.config.disease import Disease
 from usn_gpu.config.disease_parts import Mark, State
-from usn_gpu.config.disease_values import REST, for_layer
+from usn_gpu.config.disease_values import OFF_IN_SUM, REST, for_layer
 from usn_gpu.errors import InputError
 from usn_gpu.outbreaks import hazards, periods
 from usn_gpu.outbreaks.course import Course
@@ -28,7 +28,6 @@ from usn_gpu.support import limits
 
 FRIENDSHIP = "friendship"
 _MOST_HAZARD_OF_STRANGERS = 10  # for a tie and day, which is as many attempts
-_OFF_IN_SUM = 1e-3  # how far chances without a rest may be from 1
 _ROUNDING_MARGIN = 1 << 16  # well above the error of the kernels' logarithm
 
 
@@ -82,8 +81,8 @@ class _Branches:
             for after in chances
         ]
         total = raised @ self._rows.values(list(chances.values())) / CERTAIN
-        if total.max() > 1 + _OFF_IN_SUM or (not has_rest and total.min() < 1 - _OFF_IN_SUM):
-            worst = total.max() if total.max() > 1 + _OFF_IN_SUM else total.min()
+        if total.max() > 1 + OFF_IN_SUM or (not has_rest and total.min() < 1 - OFF_IN_SUM):
+            worst = total.max() if total.max() > 1 + OFF_IN_SUM else total.min()
             with_marks = ", with `chance_of`," * bool(max(raised) > 1)
             raise InputError(
                 f"states.{name}.next: its chances{with_marks} add up to {worst:.4g} for some "

@@ -1,5 +1,7 @@
 """Columns by name, person by person. A tile's column stands for all who live there."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from usn_gpu.errors import InputError, some, suggest
@@ -8,15 +10,20 @@ from usn_gpu.scenario.columns import Coded, Column
 from usn_gpu.support.types import Unchecked
 
 
+def no_such_column(name: str, known: Collection[str]) -> str:
+    """Return the message for a name that is none of the people's columns."""
+    return (
+        f"the people have no column '{name}'.{suggest(name, known)} "
+        f"Their columns: {some(known, 30) or 'none'}."
+    )
+
+
 def column_named(record: Record, key: str, name: str) -> tuple[Column, np.ndarray | slice]:
     """Return a column, and the index that spreads it over the people."""
     if name in record.columns:
         return record.columns[name], slice(None)
     if name not in (known := record.column_names):
-        raise InputError(
-            f"{key}: the people have no column '{name}'.{suggest(name, known)} "
-            f"Their columns: {some(known, 30) or 'none'}."
-        )
+        raise InputError(f"{key}: {no_such_column(name, known)}")
     return record.place.all_columns()[name], record.array("tile")
 
 

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from usn_gpu.config.sections import NotNegative, OneOrMore, listed
 from usn_gpu.config.ties import check_line
-from usn_gpu.errors import InputError, some, suggest
+from usn_gpu.errors import InputError
 from usn_gpu.generation.layers.kind import LayerKind, Society
 from usn_gpu.inputs.demography.memberships import Memberships, memberships
 from usn_gpu.inputs.tables.listing import Listing
@@ -19,6 +19,7 @@ from usn_gpu.model.sites import Sites
 from usn_gpu.record.columns import to_arrow
 from usn_gpu.record.core import FORMAT_1_COLUMNS, FORMAT_1_LAYERS
 from usn_gpu.record.manifest import FORMAT_2_SITES, SiteColumns
+from usn_gpu.record.values import no_such_column
 from usn_gpu.support import limits
 
 _TAKEN_LAYERS = ("all", *FORMAT_1_LAYERS, *FORMAT_2_SITES)
@@ -42,12 +43,6 @@ def column_named(name: str, known: Collection[str]) -> str | None:
     """Letter case and spacing may differ, as in every key that names a column."""
     alike = [each for each in known if word(each) == word(name)]
     return name if name in known else alike[0] if len(alike) == 1 else None
-
-
-def no_such_column(name: str, known: list[str]) -> str:
-    return (
-        f"the people have no column '{name}'.{suggest(name, known)} They have: {some(known, 30)}."
-    )
 
 
 class Group(LayerKind):
