@@ -12,7 +12,6 @@ import numpy as np
 
 from usn_gpu.compute.chunks import spans
 from usn_gpu.config.disease import Disease
-from usn_gpu.config.disease_values import EVERY_LAYER
 from usn_gpu.errors import InputError, collecting_warnings
 from usn_gpu.fitting.method import Emulator, Polynomial
 from usn_gpu.fitting.problem import Problem
@@ -20,7 +19,7 @@ from usn_gpu.fitting.summaries import Summaries
 from usn_gpu.fitting.trials import Trials
 from usn_gpu.model.streams import generator, named_stream
 from usn_gpu.outbreaks import hazards
-from usn_gpu.outbreaks.calibration import what_decides
+from usn_gpu.outbreaks.calibration import unscaled_chances, what_decides
 from usn_gpu.outbreaks.engine import BATCH
 from usn_gpu.support import limits
 from usn_gpu.support.progress import Progress
@@ -141,9 +140,7 @@ class Search:
         self._done = 0
 
     def _hazards(self, disease: Disease) -> np.ndarray:
-        given = disease.model_copy(
-            update={"transmission": disease.transmission or {EVERY_LAYER: 0.01}}
-        )
+        given = disease.model_copy(update={"transmission": unscaled_chances(disease)})
         return hazards.usual_hazards(given, self._problem.facts.layers)
 
     def _logarithms(self, points: np.ndarray) -> np.ndarray:

@@ -37,6 +37,11 @@ def what_decides(disease: Disease) -> str:
     return disease.model_dump_json(exclude=set(_OF_THE_RUN))
 
 
+def unscaled_chances(disease: Disease) -> dict[str, float]:
+    """Return the chances that an `r0` scales: the disease's own, or one for all layers."""
+    return disease.transmission or {EVERY_LAYER: 0.01}
+
+
 def is_too_small(people: int, r0: float) -> bool:
     """Say whether the plain form's fewest generations would use up a place."""
     return r0**3 > _LARGEST_SHARE_INFECTED * people
@@ -57,7 +62,7 @@ class _Trials:
         self._town, self._r0, self._layers = town, r0, town.layers
         alone = {key: Disease.model_fields[key].default for key in _OF_THE_RUN}
         alone["days"] = limits.PERIOD_DAYS + 14  # a stay may begin on any day of the first week
-        alone["transmission"] = disease.transmission or {EVERY_LAYER: 0.01}
+        alone["transmission"] = unscaled_chances(disease)
         self._disease = disease.model_copy(update=alone)
         self._model = compile_model(town, self._disease)._replace(is_sure=1)
         self._contagion = town.on_host(threads)
