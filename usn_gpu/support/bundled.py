@@ -21,6 +21,7 @@ def fits() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("fits/*.yaml"))}
 
 
+@cache  # every outbreak asks for these
 def diseases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("diseases/*.yaml"))}
 

@@ -65,8 +65,9 @@ def _distributions(measures: Measures, figures: Sequence[str]) -> dict[str, reco
     """Compute the distributions that cost next to nothing beside these figures."""
     curves = {"degrees": Curve(np.arange(len(measures.degree_counts)), measures.degree_counts)}
     record = measures.record
-    if record.has_ages and len(starts := record.age_groups().starts) > 1:
-        group = measures.graph.xp.asarray(record.age_groups().of_person)
+    if record.has_ages and len((groups := record.age_groups()).starts) > 1:
+        starts = groups.starts
+        group = measures.graph.xp.asarray(groups.of_person)
         ends, people = (measures.sums(group, len(starts), by) for by in (measures.degrees, None))
         curves["degree_by_age"] = Curve(np.array(starts), ratio(ends, people))
     if "mean_edge_length" in figures and record.territory:

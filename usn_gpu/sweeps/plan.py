@@ -201,12 +201,7 @@ class Plan:
         ]
 
     def _on_draw(self, draw: draws.Draw, overrides: Settings, facts: NetworkFacts) -> Request:
-        prefix = f"{OUTBREAK}."
-        own = {
-            key.removeprefix(prefix): x
-            for key, x in draw["values"].items()
-            if key.startswith(prefix)
-        }
+        own = _taken(dict(draw["values"]), OUTBREAK)
         settings = reading.settings_of(
             Draft("draws", self._outbreak, self.folder), own, facts.layers
         )
