@@ -137,6 +137,15 @@ def test_it_says_when_not_to_trust_it(spec, tmp_path, free, said):
         usn_gpu.fit(spec | {"data": data, "free": free, "runs": 200}, tmp_path, seed=1)
 
 
+def test_a_fit_does_not_go_on_with_corrected_counts(spec, fitted, tmp_path):
+    shutil.copytree(fitted.folder, tmp_path / "again")
+    table = pd.read_csv(spec["data"]["beds"]["file"])
+    table.loc[3, "hospital"] += 1
+    data = spec["data"] | {"beds": spec["data"]["beds"] | {"file": table}}
+    with pytest.raises(usn_gpu.InputError, match=r"Changed since then: data\."):
+        usn_gpu.fit(spec | {"data": data}, tmp_path / "again")
+
+
 def test_dates_whole_numbers_rates_and_age_bands(sabaudia, tmp_path):
     disease = {"transmission": 0.07, "infectious_days": 4, "index_cases": 30, "start": "2020-02-05"}
     cases = usn_gpu.outbreak(sabaudia, disease | {"days": 40}).cases
@@ -170,6 +179,7 @@ def test_dates_whole_numbers_rates_and_age_bands(sabaudia, tmp_path):
         ({"free": {"outbreak.r00": [1, 2]}}, "r00: unknown key"),
         ({"free": {"friendship.mean_degree": [1, 2]}}, "a free key is `outbreak.`"),
         ({"free": {"outbreak.r0": [3, 2]}}, "free.outbreak.r0: must be a range from low to high"),
+        ({"free": {"outbreak.r0": {"between": [1, 3], "log": "yes"}}}, "`log` must be true or"),
         ({"free": {"outbreak.immune": [0, 1.5]}}, "at outbreak.immune = 1.5"),
         ({"through": 7}, "under two rows are fitted"),
         ({"outbreak": TRUE | {"base": "flu"}}, "the days have no column 'hospital'"),

@@ -43,7 +43,10 @@ class Range(NamedTuple):
 def _read_range(key: str, given: Unchecked) -> Range:
     is_log = False
     if isinstance(given, dict) and given.keys() <= {"between", "log"}:
-        given, is_log = given.get("between"), given.get("log") is True
+        is_log = given.get("log", False)
+        given = given.get("between")
+    if not isinstance(is_log, bool):
+        raise InputError(f"{key}: `log` must be true or false, not {is_log!r:.60}.")
     ends = [as_number(end) for end in given] if isinstance(given, list) else []
     if is_dated := len(ends) == 2 and all(isinstance(end, str) for end in ends):
         try:
